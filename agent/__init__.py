@@ -1,0 +1,3 @@
+"""uhf2mqtt: serial UHF RFID readers on MQTT."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,49 @@
+#!/bin/sh
+# Installs the Debian packages that are missing for "venv" or "test", or names the command to run.
+set -eu
+
+python=${PYTHON:-python3}
+PATH=$PATH:/usr/sbin:/sbin
+missing=
+
+need() {
+    package=$1
+    shift
+    "$@" >/dev/null 2>&1 || missing="$missing $package"
+}
+
+has_headers() {
+    "$python" -c 'import os, sys, sysconfig
+sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))'
+}
+
+if command -v "$python" >/dev/null && ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+    echo "uhf2mqtt needs Python 3.11 or later. Name one with: make PYTHON=python3.11" >&2
+    exit 1
+fi
+
+need python3-venv "$python" -c 'import ensurepip'
+if [ "$1" = test ]; then
+    need mosquitto command -v mosquitto
+    need build-essential command -v gcc
+    need python3-dev has_headers
+    need pkg-config command -v pkg-config
+    need libsystemd-dev pkg-config --exists libsystemd
+    need systemd command -v systemd-analyze
+    need shellcheck command -v shellcheck
+    need openssl command -v openssl
+    need git command -v git
+fi
+[ -n "$missing" ] || exit 0
+
+install="apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install -y$missing"
+if command -v apt-get >/dev/null; then
+    if [ "$(id -u)" = 0 ]; then
+        exec sh -c "$install"
+    elif sudo -n true 2>/dev/null; then
+        exec sudo -n sh -c "$install"
+    fi
+fi
+echo "Some system packages are missing. Run this, then try again:" >&2
+echo "    sudo sh -c 'apt-get update && apt-get install -y$missing'" >&2
+exit 1
