@@ -1,0 +1,125 @@
+"""The `[mqtt]` table."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+
+from agent.model.values import LISTED, NUMBER, Model, choice
+
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_OTHER_NAMES = {"tcp": "mqtt", "ssl": "mqtts", "tls": "mqtts"}
+
+
+@dataclass(frozen=True, repr=False)
+class Address:
+    """A broker's URL, taken apart. As text it has no user name or password."""
+
+    scheme: str
+    host: str
+    port: int
+    path: str
+    username: str | None
+    password: str | None
+
+    @property
+    def tls(self) -> bool:
+        return self.scheme in ("mqtts", "wss")
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{self.scheme}://{host}:{self.port}{self.path.partition('?')[0]}"
+
+
+def parse_url(url: str) -> Address:
+    """A password may hold `#`, `@` or `/` as they are: the host follows the last `@`."""
+    scheme, _, rest = url.strip().partition("://") if "://" in url else ("mqtt", "", url.strip())
+    scheme = _OTHER_NAMES.get(scheme.lower(), scheme.lower())
+    if scheme not in _DEFAULT_PORTS:
+        raise ValueError("must begin with mqtt://, mqtts://, ws:// or wss://")
+    login, _, place = rest.rpartition("@")
+    try:
+        parts = urlsplit(f"//{place}")
+        host, port = parts.hostname, parts.port
+        (host or "").encode("idna")
+    except ValueError:
+        host = port = None
+    if not host or port == 0 or " " in host:
+        raise ValueError("needs a host and a port up to 65535, as in mqtt://broker.local:1883")
+    path = parts.path + (f"?{parts.query}" if parts.query else "") if scheme[0] == "w" else ""
+    username, has_password, password = login.partition(":")
+    return Address(
+        scheme,
+        host,
+        port or _DEFAULT_PORTS[scheme],
+        path,
+        unquote(username) or None,
+        unquote(password) if has_password else None,
+    )
+
+
+def _checked_url(url: SecretStr) -> SecretStr:
+    parse_url(url.get_secret_value())
+    return url
+
+
+def _topic(topic: str) -> str:
+    topic = topic.strip().rstrip("/")
+    if not topic or len(topic) > 200 or topic[0] == "$" or not topic.isprintable():
+        raise ValueError("must be 1 to 200 printable characters, and not begin with $")
+    if "+" in topic or "#" in topic:
+        raise ValueError("cannot contain + or #, which are wildcards in MQTT")
+    return topic
+
+
+def _as_text(value: object) -> object:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+Topic = Annotated[str, AfterValidator(_topic)]
+Text = Annotated[str, Field(min_length=1, max_length=1000), BeforeValidator(_as_text)]
+
+
+class BrokerConfig(Model):
+    url: Annotated[SecretStr, AfterValidator(_checked_url)] = SecretStr("mqtt://localhost:1883")
+    base_topic: Topic = "uhf2mqtt"
+    version: Annotated[
+        Literal["auto", "5", "3.1.1"],
+        choice(aliases={"5.0": "5", "311": "3.1.1"}),
+        BeforeValidator(_as_text),
+    ] = "auto"
+    username: Text | None = None
+    password: Annotated[SecretStr, Field(max_length=10_000), BeforeValidator(_as_text)] | None = (
+        None
+    )
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    client_id: Text | None = None
+    keepalive_s: Annotated[int, Field(ge=1, le=3600), NUMBER] = 30
+    response_topics: Annotated[list[Topic], LISTED] = Field(default_factory=list)
+    """Topics outside the base topic, below which a request may ask for its response."""
+
+    @property
+    def address(self) -> Address:
+        return parse_url(self.url.get_secret_value())
+
+    @property
+    def login(self) -> tuple[str | None, str | None]:
+        password = self.password.get_secret_value() if self.password else self.address.password
+        return self.username or self.address.username, password
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.password and self.password_file:
+            raise ValueError("has both password and password_file; keep one")
+        if (self.login[1] or self.password_file) and not self.login[0]:
+            raise ValueError("has a password, and so needs a username")
+        if self.key_file and not self.cert_file:
+            raise ValueError("has key_file, and so needs cert_file")
+        if (self.ca_file or self.cert_file) and not self.address.tls:
+            raise ValueError("has certificates, so its url must begin with mqtts:// or wss://")
+        return self

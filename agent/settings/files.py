@@ -1,0 +1,68 @@
+"""Reads the text files that users write, however their editor saved them."""
+
+import codecs
+from pathlib import Path
+
+import structlog
+
+from agent.model.errors import ConfigError
+
+log = structlog.get_logger()
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, max_mb: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_mb * 1_000_000 + 1)
+    except OSError as error:
+        raise ConfigError(f"Cannot read {path}: {(error.strerror or '').lower()}.") from None
+    if len(data) > max_mb * 1_000_000:
+        raise ConfigError(f"{path} is larger than the limit of {max_mb} MB.")
+    return data
+
+
+def read_text(path: Path, max_mb: int = 4, code_page: str | None = None) -> str:
+    """The text, with `\\n` line ends. `code_page` is for a file that is not Unicode."""
+    data = read_bytes(path, max_mb)
+    encoding = marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        text = _legacy(path, data, error, None if encoding else code_page or "")
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zeros of unmarked UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    for zeros, others, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
+            return encoding
+    return None
+
+
+def _legacy(path: Path, data: bytes, error: UnicodeDecodeError, code_page: str | None) -> str:
+    line = data.count(b"\n", 0, error.start) + 1
+    try:
+        if code_page is not None:
+            text = data.decode(code_page or "cp1252")
+            if not code_page:
+                log.warning("file is not UTF-8; read as Windows-1252", file=str(path), line=line)
+            return text
+    except UnicodeDecodeError:
+        pass
+    raise ConfigError(f"{path}, line {line}: this is not readable text. Save the file as UTF-8.")
