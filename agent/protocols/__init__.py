@@ -1,0 +1,1 @@
+"""Reader families: frames, command tables and drivers. No port, socket or clock."""

@@ -1,0 +1,178 @@
+"""What every family provides. The rest of the daemon asks only what a driver can do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from agent.model.commands import Raw, Result
+from agent.model.errors import Failure
+from agent.model.options import InventoryOptions, Mode
+from agent.model.settings import Values
+from agent.protocols.channel import Channel
+from agent.protocols.link import Link
+
+Action = Callable[[Any], Result]
+"""Carries out a command, given its arguments. Inventory is stopped meanwhile."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Who answered. `answers` is false for a unit that can only be listened to."""
+
+    protocol: str
+    model: str | None = None
+    firmware: str | None = None
+    uuid: str | None = None
+    details: dict[str, str] = field(default_factory=dict)
+    answers: bool = True
+
+
+def _as_given(wanted: Values, _current: Values) -> Values:
+    return wanted
+
+
+def _never(_name: str, _value: object) -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Register:
+    """Settings that the reader reads and writes together."""
+
+    names: tuple[str, ...]
+    read: Callable[[], Values]
+    """The values in the reader. Those that it cannot tell are left out."""
+    write: Callable[[Values, Values], None]
+    """Takes the wanted ones of `names`, and all current settings."""
+    check: Callable[[Values, Values], Values] = _as_given
+    """Sends nothing. Returns the wanted values as `read` would, or raises `Failure`."""
+    flash: Literal["on_save", "at_once", "never"] = "on_save"
+    """`at_once`: writing it saves all settings, and `Driver.restart` must follow."""
+    blind: Callable[[str, Any], bool] = _never
+    """Whether this value cannot be read back, and so is sent again whenever in doubt."""
+    covers: str | None = None
+    """The setting that this one overrides for a time. Writing that one ends the override."""
+
+
+def unsupported(what: str) -> Failure:
+    return Failure("unsupported", f"This reader cannot {what}")
+
+
+class Driver(ABC):
+    """One identified reader. Methods raise `Failure`; all but `poll` expect inventory stopped."""
+
+    def __init__(self, channel: Channel[Any], identity: Identity, address: int = 0) -> None:
+        self.channel = channel
+        self.identity = identity
+        self.address = address
+        self.modes: tuple[Mode, ...] = ("stream",)
+        self.registers: list[Register] = []
+        self.actions: dict[str, Action] = {"raw": self._raw}
+        self.features: set[str] = set()
+        """`rssi`, and the commands whose methods below are overridden and work on this unit."""
+        self.limits: dict[str, Any] = {}
+        """For controls: `min_power_dbm`, `max_power_dbm`, `regions`, `bauds`, `pins`."""
+        self.baud_flash: Literal["on_save", "at_once", "never"] = "never"
+        self.in_rounds = False
+        """True while `poll` itself restarts the reader, which would hide a reboot."""
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Stops the reader, ends what an earlier run left behind, and learns what it can do."""
+
+    @abstractmethod
+    def ping(self) -> None:
+        """Raises `NoAnswer` if the reader is gone, and `LineError` if it is another one."""
+
+    @abstractmethod
+    def start(self, options: InventoryOptions) -> None: ...
+
+    @abstractmethod
+    def poll(self, timeout_s: float) -> None:
+        """Keeps inventory going, for at most about the timeout."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Ends inventory and waits until the line is quiet."""
+
+    def one_round(self, options: InventoryOptions) -> None:
+        """Looks for tags briefly, and leaves the line quiet for the other readers on it."""
+        raise unsupported("share a line")
+
+    def temperature(self) -> float:
+        """Feature `get_temperature`. Also tried during inventory, where it may go unanswered."""
+        raise unsupported("measure its temperature")
+
+    def tidy(self) -> None:  # noqa: B027 (most families leave nothing behind)
+        """Undoes passing state that a failed command left, so that no save can keep it."""
+
+    def save(self) -> None:
+        """Feature `save`. Writes all settings to flash."""
+        raise unsupported("save its settings")
+
+    def restart(self) -> None:
+        """Returns when the `at_once` registers just written have taken effect."""
+        raise unsupported("restart")
+
+    def reboot(self) -> None:
+        """Feature `reboot`. Returns when the reader has had the time to come back."""
+        raise unsupported("reboot")
+
+    def sleep(self) -> None:
+        """Feature `sleep`. The next `ping` wakes the reader."""
+        raise unsupported("sleep")
+
+    def carrier(self, on: bool) -> None:
+        """Feature `carrier`."""
+        raise unsupported("transmit a carrier")
+
+    def set_baud(self, baud: int) -> None:
+        """Feature `set_baud`. Moves reader and link to one of `limits["bauds"]`."""
+        raise unsupported("change its baud rate")
+
+    def set_address(self, address: int) -> None:
+        """Feature `set_address`."""
+        raise unsupported("change its address")
+
+    def factory_reset(self) -> None:
+        """Feature `factory_reset`. The reader may then be at its default rate and address."""
+        raise unsupported("restore its defaults")
+
+    def upgrade(self, target: str, image: bytes, progress: Callable[[int], None]) -> None:
+        """Feature `upgrade`. Calls `progress` with the bytes sent so far."""
+        raise unsupported("be upgraded")
+
+    def capabilities(self) -> set[str]:
+        """Commands, settings, and `mode_<name>` for each inventory mode."""
+        settings = (name for register in self.registers for name in register.names)
+        return {*self.features, *self.actions, *settings, *(f"mode_{m}" for m in self.modes)}
+
+    def _raw(self, arguments: Raw) -> Result:
+        heard = self.channel.raw(bytes.fromhex(arguments.frame), arguments.wait_s)
+        return {"reply": heard.hex().upper()}
+
+
+@dataclass(frozen=True)
+class Family:
+    """How to find the readers of one protocol, and how to read its captures."""
+
+    name: str
+    bauds: tuple[int, ...]
+    """The usual rates, the factory's first."""
+    recognise: Callable[[bytes], bool]
+    """Whether bytes heard from a reader are surely this family's."""
+    identify: Callable[[Link, int, bytes], Driver | None]
+    """Given link, address and what was heard so far, asks who is there, within about 0.3 s.
+
+    Unless `recognise` accepts what was heard, sends only what is harmless to every family.
+    Raises `LineError` to refuse a look-alike by name. The driver's listener starts out `Deaf`.
+    """
+    explain: Callable[[bytes], Iterator[dict[str, Any]]]
+    """Describes a capture of either direction: one dictionary, with `hex`, for each frame.
+
+    Bytes that belong to no frame come as `{"kind": "noise", "hex": ...}`.
+    """
+    assume: Callable[[Link, int], Driver] | None = None
+    """For a family with units that never answer: a driver that only listens."""
+    shares_line: bool = False

@@ -1,0 +1,65 @@
+"""The two sides that a driver talks to. `reader` provides both."""
+
+from typing import Literal, Protocol
+
+from agent.model.reads import TagRead
+
+Trouble = Literal["antenna_missing", "inventory_failed"]
+
+
+class Link(Protocol):
+    """The line to the reader. Any call may raise `LineError` or `Stopping`."""
+
+    @property
+    def baud(self) -> int: ...
+
+    @property
+    def delay_s(self) -> float:
+        """What a slow rate or a network adds to the wait for a reply."""
+
+    def now(self) -> float:
+        """Monotonic seconds."""
+
+    def send(self, data: bytes) -> None: ...
+
+    def receive(self, timeout_s: float) -> bytes:
+        """What has arrived. Empty after the timeout, and sometimes before it."""
+
+    def set_baud(self, baud: int) -> None:
+        """Changes the rate, once what was sent has left."""
+
+
+class Listener(Protocol):
+    """Told what the reader reports unasked, also while a request waits for its reply."""
+
+    def tags(self, reads: list[TagRead]) -> None: ...
+
+    def reading(self) -> None:
+        """Proof that inventory is running, other than a tag: an empty round, say."""
+
+    def overheated(self) -> None: ...
+
+    def trouble(self, kind: Trouble, message: str) -> None:
+        """Inventory is not working."""
+
+    def doubt(self) -> None:
+        """The reader may have rebooted: check it and its settings before reading on."""
+
+
+class Deaf:
+    """The listener while nobody needs the reports."""
+
+    def tags(self, reads: list[TagRead]) -> None:
+        pass
+
+    def reading(self) -> None:
+        pass
+
+    def overheated(self) -> None:
+        pass
+
+    def trouble(self, kind: Trouble, message: str) -> None:
+        pass
+
+    def doubt(self) -> None:
+        pass

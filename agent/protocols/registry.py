@@ -1,0 +1,6 @@
+"""The reader families, in the order in which a probe asks for them."""
+
+from agent.protocols import ucm60x
+from agent.protocols.driver import Family
+
+FAMILIES: dict[str, Family] = {family.name: family for family in (ucm60x.FAMILY,)}

@@ -1,0 +1,215 @@
+"""The ucm60x driver: puts the parts together, by what this firmware turns out to have."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from agent.model.commands import CheckAntenna, GetGpio, Result, SetGpio
+from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.options import InventoryOptions
+from agent.protocols.driver import Driver, Identity
+from agent.protocols.ucm60x import commands, replies
+from agent.protocols.ucm60x.access import GbAccess, Gen2Access, Match
+from agent.protocols.ucm60x.antennas import Antennas
+from agent.protocols.ucm60x.channel import UcmChannel
+from agent.protocols.ucm60x.commands import Command
+from agent.protocols.ucm60x.frames import PUBLIC_ADDRESS
+from agent.protocols.ucm60x.inventory import MODES, Inventory, silence
+from agent.protocols.ucm60x.registers import Registers
+from agent.protocols.ucm60x.upgrade import send_image
+
+BAUDS = (
+    1200, 2400, 4800, 9600, 14400, 19200, 38400, 57600, 76800, 115200, 128000, 230400, 256000,
+    460800,
+)  # fmt: skip
+_MODELS = {1: "UCM601", 2: "UCM602", 6: "UCM606", 8: "UCM608", 10: "UCM606L"}
+_MAX_POWER_DBM = {1: 20, 6: 30, 8: 33}
+_LATER_GETTERS: tuple[Command[Any], ...] = (
+    commands.GET_CARRIER,
+    commands.GET_KEEPALIVE,
+    commands.GET_SESSION,
+    commands.GET_DUTY_CYCLE,
+    commands.GET_GPIO,
+    commands.GET_SELECT,
+    commands.GET_UUID,
+)
+_ASK_S = 0.12
+_DEAF_S = 0.6
+_BOOT_S = 5.0
+
+
+class UcmDriver(Driver):
+    def __init__(self, channel: UcmChannel, version: replies.Version) -> None:
+        model = _MODELS.get(version.model, f"UCM60x model {version.model}")
+        identity = Identity("ucm60x", model, f"{version.major}.{version.minor}")
+        super().__init__(channel, identity, channel.address)
+        self._channel = channel
+        self._version = version
+        self._match = Match(channel)
+        self._antennas = Antennas(channel)
+        self.modes = MODES
+        self.baud_flash = "on_save"
+
+    def prepare(self) -> None:
+        channel = self._channel
+        if channel.missed_alarm:
+            channel.listener.overheated()
+        silence(channel)
+        self._match.clear()
+        answers = self._ask_around()
+        later = any(getter.code in answers for getter in _LATER_GETTERS)
+        self.identity = replace(self.identity, uuid=answers.get(commands.GET_UUID.code))
+        max_power = _MAX_POWER_DBM.get(self._version.model, 33)
+        registers = Registers(channel, answers, max_power)
+        self._antennas.may_cycle = later
+        self._inventory = Inventory(channel, self._antennas, registers, later)
+        self.registers = [*registers.table(), self._antennas.register()]
+        self.limits = {
+            "min_power_dbm": 0,
+            "max_power_dbm": max_power,
+            "regions": ["eu", "us", "cn"],
+            "bauds": list(BAUDS),
+        }
+        self.features = {
+            "rssi", "get_temperature", "save", "reboot", "set_baud", "set_address",
+            "factory_reset", "upgrade",
+        }  # fmt: skip
+        for access in (Gen2Access, GbAccess):
+            self.actions |= access(channel, self._match, self._antennas).actions()
+        if commands.CHECK_ANTENNA.code in answers:
+            self.actions["check_antenna"] = self._check_antenna
+        if commands.GET_GPIO.code in answers:
+            self.actions |= {"get_gpio": self._get_gpio, "set_gpio": self._set_gpio}
+            self.limits["pins"] = 4
+        if commands.GET_CARRIER.code in answers:
+            self.features.add("carrier")
+            if answers[commands.GET_CARRIER.code]:
+                self.carrier(False)
+
+    def _ask_around(self) -> dict[int, Any]:
+        """Commands were added one release at a time, so each is asked for on its own."""
+        answers = {}
+        for getter in (*_LATER_GETTERS, commands.CHECK_ANTENNA):
+            for attempt in range(3):
+                noise = self._channel.frames.bad_frames
+                try:
+                    answers[getter.code] = self._channel.request(
+                        getter, timeout_s=_ASK_S * 3**attempt
+                    )
+                except NoAnswer:
+                    # Silence means "unknown", unless the reply was late or spoilt.
+                    late = self._channel.catch_up(getter)
+                    if late or self._channel.frames.bad_frames != noise:
+                        continue
+                except Failure:
+                    pass
+                break
+        return answers
+
+    def ping(self) -> None:
+        if self._channel.ask(commands.GET_VERSION) != self._version:
+            raise LineError("Another reader or firmware answers on this port", "replaced")
+
+    def start(self, options: InventoryOptions) -> None:
+        self._match.clear()
+        self._inventory.start(options)
+        self.in_rounds = self._inventory.in_rounds
+
+    def poll(self, timeout_s: float) -> None:
+        self._inventory.poll(timeout_s)
+
+    def stop(self) -> None:
+        self._inventory.stop()
+
+    def one_round(self, options: InventoryOptions) -> None:
+        self._match.clear()
+        self._inventory.one_round(options)
+
+    def temperature(self) -> float:
+        return self._channel.request(commands.GET_TEMPERATURE)
+
+    def tidy(self) -> None:
+        self._match.clear()
+        self._antennas.restore()
+
+    def save(self) -> None:
+        self._channel.request(commands.SAVE)
+
+    def restart(self) -> None:
+        self._channel.idle(_DEAF_S)
+        deadline = self._channel.link.now() + _BOOT_S
+        while True:
+            try:
+                self._channel.ask(commands.GET_VERSION)
+                return
+            except NoAnswer:
+                if self._channel.link.now() > deadline:
+                    raise
+
+    def reboot(self) -> None:
+        with suppress(NoAnswer):
+            self._channel.request(commands.REBOOT)
+        self._channel.idle(_DEAF_S)
+
+    def carrier(self, on: bool) -> None:
+        self._channel.ask(commands.SET_CARRIER, bytes([on]))
+
+    def set_baud(self, baud: int) -> None:
+        link = self._channel.link
+        old = link.baud
+        with suppress(NoAnswer):
+            self._channel.request(commands.SET_BAUD, bytes([BAUDS.index(baud)]))
+        link.set_baud(baud)
+        self._confirm_move(lambda: link.set_baud(old), "baud rate")
+
+    def set_address(self, address: int) -> None:
+        channel, old = self._channel, self.address
+        channel.frames.only_address = None  # The reply may come from either address.
+        try:
+            with suppress(NoAnswer):
+                channel.request(commands.SET_ADDRESS, bytes([address]))
+        finally:
+            channel.use_address(old)
+        channel.use_address(address)
+        self._confirm_move(lambda: channel.use_address(old), "address")
+        if old == PUBLIC_ADDRESS:  # It reaches the reader whatever its own address is.
+            channel.use_address(old)
+        self.address = channel.address
+
+    def factory_reset(self) -> None:
+        self._channel.frames.only_address = None
+        self._channel.request(commands.FACTORY_RESET)
+        self._channel.idle(_DEAF_S)
+
+    def upgrade(self, target: str, image: bytes, progress: Callable[[int], None]) -> None:
+        send_image(self._channel, target, image, progress)
+        self._channel.idle(_DEAF_S)
+
+    def _confirm_move(self, go_back: Callable[[], None], what: str) -> None:
+        try:
+            self.ping()
+        except NoAnswer:
+            go_back()
+            self.ping()
+            raise Failure("reader_error", f"The reader kept its old {what}") from None
+
+    def _check_antenna(self, arguments: CheckAntenna) -> Result:
+        connected = {}
+        with self._antennas.borrowed():
+            for antenna in [arguments.antenna] if arguments.antenna else self._antennas.in_use:
+                self._antennas.switch_to(antenna)
+                connected[str(antenna)] = self._channel.ask(commands.CHECK_ANTENNA)
+        return {"connected": all(connected.values()), "antennas": connected}
+
+    def _get_gpio(self, arguments: GetGpio) -> Result:
+        levels = enumerate(self._channel.ask(commands.GET_GPIO), 1)
+        return {"pins": {str(pin): on for pin, on in levels if arguments.pin in (None, pin)}}
+
+    def _set_gpio(self, arguments: SetGpio) -> Result:
+        if arguments.value == "input":
+            raise Failure("unsupported", "This reader's pins have a fixed direction")
+        levels = self._channel.ask(commands.GET_GPIO)
+        levels[arguments.pin - 1] = bool(arguments.value)
+        self._channel.ask(commands.SET_GPIO, bytes(levels))
+        return self._get_gpio(GetGpio())

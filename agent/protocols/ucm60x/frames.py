@@ -1,0 +1,125 @@
+"""Framing: `A0 Len Address Code Data Checksum`, where all bytes sum to zero."""
+
+from struct import Struct
+from typing import NamedTuple
+
+from agent.model.reads import TagRead
+from agent.model.settings import HIGHEST_KHZ, LOWEST_KHZ
+from agent.protocols.ucm60x.reports import PLAIN_CODES, REPORT_CODES, decode_report, rssi_dbm
+
+HEAD = 0xA0
+PUBLIC_ADDRESS = 0
+
+_LONG_REPLIES = frozenset(b"\x42\x43\x45\x46\x47\x49\x81\x82\x83\x84\x86\x8e\x90\x91\x95\x96\x98")
+_LONG_CODES = _LONG_REPLIES | REPORT_CODES
+_SHORT_LEN = 19
+"""The greatest Len under any other code. More than that is noise, and is not waited for."""
+
+# The usual report by its Len: antenna, PC, EPC, signal, and the frequency in two parts.
+_PLAIN_REPORTS = [
+    Struct(f">4xBH{length - 13}sIBH").unpack_from if length >= 13 else None for length in range(256)
+]
+_new_read = tuple.__new__  # A third of the cost of TagRead(...).
+
+
+class Frame(NamedTuple):
+    address: int
+    code: int
+    data: bytes = b""
+
+    def encode(self) -> bytes:
+        body = bytes([HEAD, len(self.data) + 3, self.address, self.code]) + self.data
+        return body + bytes([-sum(body) & 0xFF])
+
+
+class FrameParser:
+    """Finds frames in a stream. After a bad one it goes on from the very next byte."""
+
+    def __init__(self) -> None:
+        self.bad_frames = 0
+        self.any_pc = False
+        """Set under a GB link profile, whose tags lay out their PC in their own way."""
+        self.only_address: int | None = None
+        """Set on a shared line, where a frame of another reader is not ours to report."""
+        self._rest = b""
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._rest)
+
+    def feed(self, data: bytes) -> tuple[list[TagRead], list[Frame]]:
+        buffer = self._rest + data
+        size = len(buffer)
+        only = self.only_address
+        reads: list[TagRead] = []
+        frames: list[Frame] = []
+        at = 0
+        while at < size:
+            if buffer[at] != HEAD and (at := buffer.find(HEAD, at)) < 0:
+                at = size
+                break
+            if at + 4 > size:
+                break
+            length = buffer[at + 1]
+            code = buffer[at + 3]
+            end = at + length + 2
+            if length >= 3 and (length <= _SHORT_LEN or code in _LONG_CODES):
+                if end > size:
+                    break
+                if not sum(buffer[at:end]) & 0xFF:
+                    if only is not None and buffer[at + 2] != only:
+                        at = end
+                        continue
+                    if code in PLAIN_CODES and (unpack := _PLAIN_REPORTS[length]):
+                        antenna, pc, epc, signal, high, low = unpack(buffer, at)
+                        khz = high << 16 | low
+                        length -= 13
+                        if (
+                            pc >> 11 << 1 == length
+                            and 0 < antenna <= 8
+                            and LOWEST_KHZ <= khz <= HIGHEST_KHZ
+                        ):
+                            fields = (epc, pc, antenna, rssi_dbm(signal, length), khz, 1, None)
+                            reads.append(_new_read(TagRead, fields))
+                            at = end
+                            continue
+                    if self._other(buffer[at:end], reads, frames):
+                        at = end
+                        continue
+            self.bad_frames += 1
+            at += 1
+        self._rest = buffer[at:]
+        return reads, frames
+
+    def flush(self) -> tuple[list[TagRead], list[Frame]]:
+        # The unfinished frame is given up only for a whole one behind it: a network may just
+        # have cut it in two.
+        rest, bad_frames = self._rest, self.bad_frames
+        reads: list[TagRead] = []
+        frames: list[Frame] = []
+        while self._rest:
+            self.bad_frames += 1
+            self._rest, behind = b"", self._rest[1:]
+            more_reads, more_frames = self.feed(behind)
+            if more_reads or more_frames:
+                reads += more_reads
+                frames += more_frames
+                rest, bad_frames = self._rest, self.bad_frames
+        self._rest, self.bad_frames = rest, bad_frames
+        return reads, frames
+
+    def _other(self, raw: bytes, reads: list[TagRead], frames: list[Frame]) -> bool:
+        """Takes a frame with a right checksum that is not the usual report, if it makes sense."""
+        frame = Frame(raw[2], raw[3], raw[4:-1])
+        if frame.code in REPORT_CODES and len(frame.data) > 1:
+            if read := decode_report(frame.code, frame.data, self.any_pc):
+                reads.append(read)
+            return read is not None
+        if frame.code not in _LONG_REPLIES and any(
+            byte == HEAD and index + 3 < len(raw) and raw[index + 3] in REPORT_CODES
+            for index, byte in enumerate(raw[1:], 1)
+            if frame.code != 0xF3
+        ):
+            return False  # Noise that happens to sum to zero, with a report beginning inside it.
+        frames.append(frame)
+        return True

@@ -1,0 +1,197 @@
+"""The five inventory modes, as rounds that either end by themselves or are stopped."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from agent.model.errors import Failure, NoAnswer
+from agent.model.options import InventoryOptions, Mode
+from agent.model.reads import TagRead
+from agent.protocols.ucm60x import commands, status
+from agent.protocols.ucm60x.antennas import Antennas
+from agent.protocols.ucm60x.channel import UcmChannel
+from agent.protocols.ucm60x.commands import Command
+from agent.protocols.ucm60x.frames import Frame
+from agent.protocols.ucm60x.registers import Registers, encode_session
+
+MODES: tuple[Mode, ...] = ("stream", "session", "switch", "buffer", "custom")
+
+_DATA_KINDS = {
+    "none": 0, "tid": 1, "epc": 2, "user": 3, "sensor": 4,
+    "gb_info": 5, "gb_code": 6, "kiloway": 10,
+}  # fmt: skip
+_ONE_TAG_FAILED = frozenset({0x32, 0x37, 0x40, 0x50, *range(0x60, 0x67)})
+_QUIET_S = 0.04
+_STOPS = 8
+_SHORTEST_ROUND_S = 0.05
+_ROUND_SILENCE_S = 1.5
+_SHARED_SILENCE_S = 0.5
+_SHARED_ROUNDS = 2
+
+
+class Inventory:
+    def __init__(
+        self, channel: UcmChannel, antennas: Antennas, registers: Registers, later: bool
+    ) -> None:
+        self._channel = channel
+        self._antennas = antennas
+        self._registers = registers
+        self._later = later
+        self._session_names_antenna = later
+        self._options = InventoryOptions()
+        self._turn = 0
+        self._finite = False
+        self._radio_on = False
+        self._began = 0.0
+        self._round_ends = math.inf
+        self._buffered = 0
+        channel.on_inventory = self._on_frame
+
+    @property
+    def in_rounds(self) -> bool:
+        return self._finite or self._round_ends < math.inf
+
+    def start(self, options: InventoryOptions) -> None:
+        self._options = options
+        if options.mode == "buffer":
+            self._channel.ask(commands.CLEAR_BUFFER)
+        self._begin(finite=options.mode in ("switch", "custom"))
+
+    def poll(self, timeout_s: float) -> None:
+        if not self.in_rounds:
+            self._channel.pump(timeout_s)
+            return
+        now = self._channel.link.now()
+        self._channel.pump(max(0.0, min(timeout_s, self._round_ends - now)))
+        now = self._channel.link.now()
+        if now >= self._round_ends:
+            self.stop()
+            self._begin(self._finite)
+        elif self._finite and now - self._last_sign() > _ROUND_SILENCE_S:
+            self._channel.listener.doubt()
+
+    def one_round(self, options: InventoryOptions) -> None:
+        """A finite round on each antenna. Modes without an end are played by custom inventory."""
+        mode = "switch" if options.mode == "switch" else "custom"
+        data = options.data if options.mode == "custom" else "none"
+        rounds = min(options.rounds, _SHARED_ROUNDS)
+        self._options = options.model_copy(update={"mode": mode, "data": data, "rounds": rounds})
+        link = self._channel.link
+        for _ in self._antennas.in_use if mode == "custom" and self._rotates() else (None,):
+            self._begin(finite=True)
+            while self._radio_on and self._round_ends == math.inf:
+                self._channel.pump(_QUIET_S)
+                silent = link.now() - self._last_sign() > _SHARED_SILENCE_S + link.delay_s
+                if silent or link.now() - self._began > 10:
+                    self._channel.listener.doubt()
+                    break
+            self.stop()
+
+    def stop(self) -> None:
+        if self._radio_on:
+            silence(self._channel)
+            self._radio_on = False
+            if self._options.mode == "buffer":
+                self._drain()
+        self._antennas.restore()
+
+    def _rotates(self) -> bool:
+        antennas = self._antennas
+        by_mask = self._options.mode == "buffer" and not self._later
+        return len(antennas.in_use) > 1 and not antennas.reader_cycles and not by_mask
+
+    def _begin(self, finite: bool) -> None:
+        self._turn += 1
+        command, data = self._request()
+        self._channel.pump(0)  # What ended the last round must not end this one.
+        self._finite, self._radio_on, self._began = finite, True, self._channel.link.now()
+        timed = not finite and (self._options.mode == "buffer" or self._rotates())
+        self._round_ends = self._began + self._options.period_ms / 1000 if timed else math.inf
+        self._channel.tell(command, data)
+
+    def _request(self) -> tuple[Command[Any], bytes]:
+        options, antennas = self._options, self._antennas
+        antenna = (
+            0 if antennas.reader_cycles else antennas.in_use[self._turn % len(antennas.in_use)]
+        )
+        session = encode_session(self._registers.session)
+        command: Command[Any]
+        if options.mode == "switch":
+            stays = [byte for number in antennas.in_use for byte in (number or 1, 1)]
+            data = bytes([len(stays) // 2, *stays, options.rest_ms, *session, options.rounds])
+            return commands.SWITCH_INVENTORY, data
+        if options.mode == "custom":
+            data = bytes([antenna, options.rounds, _DATA_KINDS[options.data], options.data_words])
+            return commands.CUSTOM_INVENTORY, data
+        if options.mode == "session":
+            if self._session_names_antenna:
+                return commands.SESSION_INVENTORY, session + bytes([antenna])
+            if self._rotates():
+                antennas.switch_to(antenna)
+            return commands.SESSION_INVENTORY, session
+        command = commands.STREAM_INVENTORY
+        if options.mode == "buffer":
+            command = commands.BUFFER_INVENTORY
+            if not self._later:
+                antenna = sum(1 << number - 1 for number in antennas.in_use if number) or 1
+        return command, bytes([antenna])
+
+    def _last_sign(self) -> float:
+        return max(self._began, self._channel.heard_at)
+
+    def _on_frame(self, frame: Frame) -> None:
+        if not self._radio_on:
+            return
+        listener = self._channel.listener
+        # Two bytes are the buffer's count. Its tags are proof only once they have been drained.
+        code = frame.data[0] if len(frame.data) == 1 else status.SUCCESS
+        if code == status.SUCCESS or code in _ONE_TAG_FAILED:
+            return
+        if code in (status.ROUNDS_DONE, status.SWITCHING_DONE, status.NO_TAG):
+            if self._options.mode != "buffer":
+                listener.reading()
+        elif code == status.ANTENNA_MISSING:
+            listener.trouble("antenna_missing", status.status_of(code).message)
+        else:
+            listener.trouble("inventory_failed", status.status_of(code).message)
+            if self._options.mode == "session":  # Revisions overlap: try the other's request.
+                self._session_names_antenna = not self._session_names_antenna
+        if not self._finite:
+            return
+        if code in (status.ROUNDS_DONE, status.SWITCHING_DONE):
+            self._radio_on = False
+            self._round_ends = self._began + _SHORTEST_ROUND_S
+        else:  # The round may or may not go on after this status: give it its time, then stop it.
+            self._round_ends = min(self._round_ends, self._began + self._options.period_ms / 1000)
+
+    def _drain(self) -> None:
+        expected = self._channel.ask(commands.COUNT_BUFFER)
+        found: dict[bytes, TagRead] = {}
+        if expected:
+            # Reading leaves the buffer as it is, so what noise spoils can be fetched once more.
+            self._fetch(commands.GET_BUFFER, expected, found)
+            if len(found) < expected:
+                self._fetch(commands.TAKE_BUFFER, expected, found)
+            self._channel.ask(commands.CLEAR_BUFFER)
+            self._channel.listener.tags(list(found.values()))
+        elif self._buffered:
+            self._channel.listener.doubt()  # A reboot empties the buffer, too.
+        elif self._channel.link.now() >= self._round_ends:
+            self._channel.listener.reading()
+        self._buffered = expected
+
+    def _fetch(self, command: Command[TagRead], expected: int, found: dict[bytes, TagRead]) -> None:
+        self._channel.tell(command)
+        with suppress(Failure):
+            for _ in range(expected):
+                read = self._channel.reply(command)
+                found[read.epc] = read
+
+
+def silence(channel: UcmChannel) -> None:
+    """Repeats the stop until the line is quiet."""
+    for _ in range(_STOPS):
+        channel.tell(commands.STOP_INVENTORY)
+        if channel.fall_quiet(_QUIET_S, patience_s=0.15):
+            return
+    raise NoAnswer("The reader does not stop its inventory")

@@ -1,0 +1,1 @@
+"""Simulated readers. They share no code with the drivers, so each checks the other."""
