@@ -1,0 +1,1 @@
+"""The outbox and the little state that outlives a restart."""

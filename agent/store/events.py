@@ -1,0 +1,57 @@
+"""Gives each event its id, number and time, and hands it to the outbox."""
+
+import base64
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import orjson
+
+from agent.model import clock
+from agent.store.store import Batch, Store
+
+Event = dict[str, Any]
+_NOTHING_ELSE = Batch()
+
+
+class Events:
+    """May be used from any thread."""
+
+    def __init__(self, store: Store, gateway: str) -> None:
+        self.store = store
+        self.gateway = gateway
+        self.instance = base64.b32encode(os.urandom(10))[:13].decode().lower()
+        """Random at each start, so that ids stay unique on a cloned or restored SD card."""
+        self.listeners: list[Callable[[str, Event], None]] = []
+        """Told of each event as it happens, with its topic, on the thread that caused it."""
+        self._lock = threading.Lock()
+        self._count = 0
+        self._seq: dict[str, int] = {}
+
+    def emit(self, topic: str, events: Sequence[Event], along: Batch = _NOTHING_ELSE) -> None:
+        """Queues events. The present tags and notes of `along` go into the same transaction."""
+        common: Event = {"time": clock.timestamp(time.time()), "gateway": self.gateway}
+        if not clock.synced():
+            common["clock_synced"] = False
+        alarm = topic == "alarm" or topic.endswith("/alarm")
+        with self._lock:
+            count, seq = self._count, self._seq.get(topic, 0)
+            stamped = [
+                {
+                    "id": f"{self.instance}-{count + n}",
+                    "seq": seq + n,
+                    "event": "",
+                    **common,
+                    **event,
+                }
+                for n, event in enumerate(events, 1)
+            ]
+            self._count, self._seq[topic] = count + len(stamped), seq + len(stamped)
+            # The copy frees the 1 KiB that orjson keeps behind each result.
+            messages = [(topic, bytes(memoryview(orjson.dumps(e))), alarm) for e in stamped]
+            self.store.submit(Batch(messages, *along[1:]))
+        for listener in self.listeners:
+            for event in stamped:
+                listener(topic, event)

@@ -1,0 +1,258 @@
+"""The thread that owns the database. Everyone else hands it batches, and never waits for it."""
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import orjson
+
+from agent.model.worker import Worker
+from agent.store.database import Row
+from agent.store.feed import WINDOW, Feed
+from agent.store.ledger import Ledger
+
+FILE_NAME = "outbox.db"
+INBOX_MESSAGES = 100_000
+
+_RETRY_S = 2.0
+_TIDY_S = 0.25
+# Commits are immediate until they exceed this rate for longer than a burst; then they are grouped.
+_COMMITS_PER_S = 25
+_COMMIT_BURST = 300
+
+
+class Batch(NamedTuple):
+    """Committed together or not at all."""
+
+    messages: Sequence[tuple[str, bytes, bool]] = ()
+    """Topic, payload, and whether it is an alarm."""
+    owner: str = ""
+    present: Mapping[bytes, bytes | None] = {}
+    replace_present: bool = False
+    notes: Mapping[str, bytes | None] = {}
+
+
+class Dropped(NamedTuple):
+    """How many messages were dropped, and the payloads of the first and the last."""
+
+    number: int
+    first: bytes
+    last: bytes
+
+
+class Observer(Protocol):
+    def dropped(self, dropped: Dropped) -> None: ...
+
+    def review(self, ledger: Ledger, now: float) -> None:
+        """Called on the store's thread after each step."""
+
+
+class Store(Worker):
+    def __init__(self, folder: Path, max_mb: float, sync_s: float) -> None:
+        super().__init__("store")
+        self._ledger = Ledger(folder / FILE_NAME, int(max_mb * 1e6), sync_each_commit=not sync_s)
+        self._sync_s = sync_s
+        self._inbox: queue.SimpleQueue[Batch | Feed | threading.Event | None] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+        self._in_inbox = 0
+        self._turned_away: Dropped | None = None
+        self._notes, self._present = self._ledger.load()
+        self.generation = self._ledger.generation
+        """Goes up when the owners of present tags must hand all of theirs over again."""
+        self.observer: Observer | None = None
+        self._feed: Feed | None = None
+        self._sync_at = math.inf
+        self._commit_at = 0.0
+        self._tidy_at = 0.0
+        self._commit_credit = float(_COMMIT_BURST)
+        self._credited_at = time.monotonic()
+        self._may_shrink = True
+
+    # Any thread.
+
+    @property
+    def queued(self) -> int:
+        feed = self._feed
+        return max(0, self._ledger.queued - (len(feed.accepted) if feed else 0)) + self._in_inbox
+
+    def note(self, key: str, default: Any = None) -> Any:
+        return self._notes.get(key, default)
+
+    def notes_under(self, prefix: str) -> dict[str, Any]:
+        """Oldest first, without the prefix."""
+        notes = self._notes.copy().items()
+        return {key.removeprefix(prefix): value for key, value in notes if key.startswith(prefix)}
+
+    def put(self, key: str, value: Any) -> None:
+        """Keeps a note; `None` removes it. Writes nothing if it is unchanged."""
+        if self._notes.get(key) != value:
+            self.submit(Batch(notes=self.stage(key, value)))
+
+    def stage(self, key: str, value: Any) -> dict[str, bytes | None]:
+        """Changes a note in memory, and returns the change for a batch."""
+        if value is None:
+            self._notes.pop(key, None)
+            return {key: None}
+        encoded = orjson.dumps(value)
+        self._notes[key] = orjson.loads(encoded)
+        return {key: encoded}
+
+    def take_present(self, owner: str) -> dict[bytes, bytes]:
+        """The tags that were present when the daemon last ran. Given out once."""
+        return self._present.pop(owner, {})
+
+    def submit(self, batch: Batch) -> None:
+        with self._lock:
+            if self._in_inbox > INBOX_MESSAGES and batch.messages and not batch.messages[0][2]:
+                # The disk has stalled. Reading must go on, in bounded memory.
+                count, first, _ = self._turned_away or (0, batch.messages[0][1], b"")
+                count += len(batch.messages)
+                self._turned_away = Dropped(count, first, batch.messages[-1][1])
+                return
+            self._in_inbox += len(batch.messages)
+        self._inbox.put(batch)
+
+    def flush(self) -> threading.Event:
+        """Set once all that was handed over is safe from a power cut, or the disk has failed."""
+        self._inbox.put(done := threading.Event())
+        return done
+
+    def open_feed(self, on_rows: Callable[[], None]) -> Feed:
+        """A feed that begins with the oldest message. It replaces the one before."""
+        self._inbox.put(feed := Feed(on_rows, self.wake))
+        return feed
+
+    def wake(self) -> None:
+        self._inbox.put(None)
+
+    # The store's thread.
+
+    def run(self) -> None:
+        while not self.stopping:
+            self.beat(60)
+            self._step(self._wait_s())
+        self._commit_at = self._tidy_at = 0.0
+        self._step(0)
+        self._step(0)  # What the observer had to say about the step before.
+        self._ledger.sync()
+        self._ledger.close()
+
+    def _wait_s(self) -> float:
+        feed = self._feed
+        if feed and not feed.closed and feed.hungry:
+            return 0
+        busy = self._ledger.queued and feed and not feed.closed
+        longest = _TIDY_S if busy or self._may_shrink or self._ledger.dirty else 1.0
+        return max(0.0, min(longest, self._sync_at - time.monotonic()))
+
+    def _step(self, wait_s: float) -> None:
+        ledger = self._ledger
+        fresh, waiters = self._collect(wait_s)
+        now = time.monotonic()
+        if ledger.unwritten or now >= self._tidy_at:
+            self._tidy_at = now + _TIDY_S
+            self._settle()
+            if ledger.dirty and (ledger.writable or now >= self._commit_at):
+                self._commit(now)
+            elif self._may_shrink and ledger.queued < WINDOW:
+                self._may_shrink = ledger.shrink()
+        if ledger.generation != self.generation:
+            self._start_over()
+        elif self._feed and not self._feed.closed:
+            self._fill(self._feed, fresh)
+        if now >= self._sync_at or (waiters and self._sync_at < math.inf):
+            self._sync_at = math.inf
+            ledger.sync()
+        for waiter in waiters:
+            waiter.set()
+        feed = self._feed
+        on_the_way = (feed.passed_over, feed.cursor) if feed and not feed.closed else (0, 0)
+        self._report(ledger.trim(on_the_way), now)
+
+    def _report(self, trimmed: list[Row], now: float) -> None:
+        if self.observer is None:
+            return
+        if trimmed:
+            self.observer.dropped(Dropped(len(trimmed), trimmed[0].payload, trimmed[-1].payload))
+        if self._turned_away:
+            with self._lock:
+                dropped, self._turned_away = self._turned_away, None
+            self.observer.dropped(dropped)
+            self._ledger.generation += 1  # Their changes to the present tags went with them.
+        self.observer.review(self._ledger, now)
+
+    def _collect(self, wait_s: float) -> tuple[list[Row], list[threading.Event]]:
+        fresh: list[Row] = []
+        waiters = []
+        try:
+            item = self._inbox.get(timeout=wait_s)
+        except queue.Empty:
+            return fresh, []
+        if isinstance(item, Batch):
+            self._pace()
+        for left in range(self._inbox.qsize(), -1, -1):
+            if isinstance(item, Batch):
+                fresh += self._take(item)
+            elif isinstance(item, Feed):
+                self._settle()
+                self._feed = item
+            elif item is not None:
+                waiters.append(item)
+            if left:
+                item = self._inbox.get()
+        return fresh, waiters
+
+    def _pace(self) -> None:
+        now = time.monotonic()
+        earned = (now - self._credited_at) * _COMMITS_PER_S
+        self._commit_credit = min(self._commit_credit + earned, _COMMIT_BURST) - 1
+        self._credited_at = now
+        if self._commit_credit < 0 and not self.stopping:
+            time.sleep(-self._commit_credit / _COMMITS_PER_S)
+
+    def _take(self, batch: Batch) -> list[Row]:
+        changes, owner = self._ledger.unwritten, batch.owner
+        if batch.replace_present:
+            changes.forget_owners.add(owner)
+            changes.present = {key: v for key, v in changes.present.items() if key[0] != owner}
+        for epc, facts in batch.present.items():
+            changes.present[owner, epc] = facts
+        changes.notes.update(batch.notes)
+        rows = self._ledger.add(batch.messages)
+        with self._lock:
+            self._in_inbox -= len(rows)
+        return rows
+
+    def _settle(self) -> None:
+        while self._feed and self._feed.accepted and self.generation == self._ledger.generation:
+            self._ledger.deliver(self._feed.accepted.popleft())
+            self._may_shrink = True
+
+    def _commit(self, now: float) -> None:
+        self._ledger.commit()
+        self._commit_at = now + _RETRY_S
+        if self._sync_s:
+            self._sync_at = min(self._sync_at, now + self._sync_s)
+
+    def _fill(self, feed: Feed, fresh: list[Row]) -> None:
+        if feed.caught_up and len(feed.rows) + len(fresh) <= 2 * WINDOW:
+            feed.give(fresh)
+            return
+        feed.caught_up = False
+        if feed.hungry:
+            rows = self._ledger.rows_after(feed.cursor, WINDOW)
+            if self.generation == self._ledger.generation:
+                feed.caught_up = len(rows) < WINDOW
+                feed.give(rows)
+
+    def _start_over(self) -> None:
+        """The file is another one: ids have changed, and it may lack what memory holds."""
+        if feed := self._feed:
+            feed.closed, self._feed = True, None
+        for key, value in self._notes.copy().items():
+            self._ledger.unwritten.notes[key] = orjson.dumps(value)
+        self.generation = self._ledger.generation
