@@ -1,0 +1,5 @@
+"""`python -m agent` is `uhf2mqtt`."""
+
+from agent.cli import main
+
+main()

@@ -1,0 +1,23 @@
+"""`uhf2mqtt check`."""
+
+import json
+
+from agent.cli.options import ConfigFile
+from agent.service import logs
+from agent.settings.load import load
+
+_MASK = "********"
+
+
+def command(config: ConfigFile = None) -> None:
+    """Validate the configuration, and print it as JSON with secrets masked."""
+    logs.set_up()
+    loaded = load(config)
+    table = loaded.model_dump(mode="json", exclude_none=True, warnings=False)
+    username, password = loaded.mqtt.login
+    table["mqtt"]["url"] = str(loaded.mqtt.address)
+    if username:
+        table["mqtt"]["username"] = username
+    if password:
+        table["mqtt"]["password"] = _MASK
+    print(json.dumps(table, indent=2))

@@ -1,0 +1,24 @@
+"""Options that several subcommands have."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        "-c",
+        metavar="FILE",
+        help="The configuration. Default: /etc/uhf2mqtt/config.toml, if it exists.",
+    ),
+]
+BrokerUrl = Annotated[
+    str | None,
+    typer.Option("--broker", metavar="URL", help="The broker, in place of the configuration's."),
+]
+BaseTopic = Annotated[
+    str | None,
+    typer.Option("--base-topic", metavar="TOPIC", help="In place of the configuration's."),
+]

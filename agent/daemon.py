@@ -1,0 +1,215 @@
+"""Wiring, signals and shutdown."""
+
+import select
+import signal
+import time
+from collections.abc import Callable, Sequence
+
+import structlog
+
+from agent import __version__
+from agent.model.errors import ConfigError
+from agent.model.worker import Doorbell, Worker
+from agent.mqtt.connection import Connection
+from agent.mqtt.gate import Gate
+from agent.mqtt.outgoing import Outgoing
+from agent.mqtt.publisher import Publisher
+from agent.mqtt.topics import Topics
+from agent.mqtt.twins import Twins
+from agent.reader.desk import Desk
+from agent.reader.images import Images
+from agent.reader.labels import Labels
+from agent.reader.line import Line
+from agent.reader.line_worker import LineWorker
+from agent.reader.recorder import Recorder
+from agent.reader.session import Session
+from agent.reader.zoning import Zoning
+from agent.service import logs, reload
+from agent.service.heartbeat import Health
+from agent.service.systemd import Notifier
+from agent.settings.config import Config, ReaderConfig
+from agent.store import folder
+from agent.store.alarms import Alarms
+from agent.store.events import Events
+from agent.store.health import StoreHealth
+from agent.store.store import Store
+
+log = structlog.get_logger()
+
+_STALLED_FOR_GOOD_S = 120.0
+
+
+class Daemon:
+    """`load` reads the configuration again, for SIGHUP."""
+
+    def __init__(self, config: Config, load: Callable[[], Config]) -> None:
+        self._config = config
+        self._load = load
+        self._notifier = Notifier()
+        self._bell = Doorbell()
+        self._stop = self._reload = False
+        folder.claim(config.state_dir)
+
+        self._store = Store(config.state_dir, config.outbox.max_mb, config.outbox.sync_s)
+        self._events = Events(self._store, config.gateway)
+        alarms = Alarms(self._events)
+        self._store.observer = store_health = StoreHealth(self._store, alarms)
+
+        self._topics = topics = Topics(config.mqtt.base_topic, config.gateway)
+        self._outgoing = outgoing = Outgoing(topics.prefix, self._store, alarms)
+        client_id = config.mqtt.client_id or f"{config.mqtt.base_topic}-{config.gateway}".replace(
+            "/", "-"
+        )
+        twins = Twins(self._events.instance, alarms)
+        self._connection = Connection(config.mqtt, client_id, topics, outgoing, twins)
+        self._publisher = Publisher(topics, outgoing)
+        self._publisher.withdraw_others(config.readers, self._store)
+
+        self._labels = Labels(config.names)
+        self._zoning = Zoning(
+            config.zone_layout(), config.zone_margin_db, self._events, self._labels
+        )
+        self._images = {name: Images(config.firmware_dir) for name in config.readers}
+        self._desks: dict[str, Desk] = {}
+        self._gates: dict[str, Gate] = {}
+        self._recorders: list[Worker] = []
+        self._lines = [self._line(readers) for readers in config.lines()]
+
+        self._health = Health(
+            topics("heartbeat"),
+            config.heartbeat_s,
+            self._events,
+            alarms,
+            store_health,
+            outgoing,
+            self._desks,
+        )
+        self._connection.on_connected.append(self._health.publish)
+        self._on_tick: list[Callable[[], None]] = []
+        self._on_reload: list[Callable[[Config], None]] = []
+        self._add_features()
+
+    def _add_features(self) -> None:
+        """The optional parts, each imported only when it is used."""
+        if self._config.metrics.enabled:
+            from agent.service import metrics
+
+            metrics.serve(self._config.metrics, self._health)
+
+    def _line(self, readers: dict[str, ReaderConfig]) -> LineWorker:
+        def first(key: str) -> bool | None:
+            values = (getattr(reader, key) for reader in readers.values())
+            return next((value for value in values if value is not None), None)
+
+        recorder = None
+        if record_mb := max(reader.record_mb for reader in readers.values()):
+            recorder = Recorder(self._config.state_dir / f"{next(iter(readers))}.trace", record_mb)
+            self._recorders.append(recorder)
+        port = next(iter(readers.values())).port
+        line = Line(port, first("rts"), first("dtr"), first("echo"), recorder)
+        baud = next((reader.baud for reader in readers.values() if reader.baud), None)
+        for name, reader in readers.items():
+            reader = reader.model_copy(update={"baud": baud})
+            shared = len(readers) > 1
+            session = Session(name, reader, line, shared, self._events, self._labels, self._zoning)
+            self._desks[name] = desk = Desk(session, self._publisher, self._images[name])
+            gate = Gate(name, self._config, self._topics, self._outgoing, self._store, desk.submit)
+            self._gates[name] = gate
+            self._connection.subscribe(self._topics(name, "command"), gate.command)
+            self._connection.subscribe(self._topics(name, "config"), gate.configuration)
+        return LineWorker(line, [self._desks[name] for name in readers])
+
+    def run(self) -> int:
+        """Runs until a signal or the death of any part. Returns the exit status."""
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+        workers = [self._store, self._connection, *self._recorders, *self._lines]
+        for worker in workers:
+            worker.start(self._bell.ring)
+        log.info("started", version=__version__, gateway=self._config.gateway)
+        self._notifier.send("READY=1")
+        try:
+            healthy = self._supervise(workers)
+        finally:
+            self._notifier.send("STOPPING=1")
+            self._shut_down()
+        for worker in workers:
+            if worker.error:
+                log.critical("a part of the daemon died", part=worker.name, exc_info=worker.error)
+        log.info("stopped")
+        return 0 if healthy and not any(worker.error for worker in workers) else 1
+
+    def stop(self) -> None:
+        self._stop = True
+        self._bell.ring()
+
+    def _on_signal(self, number: int, _frame: object) -> None:
+        self._reload |= number == signal.SIGHUP
+        self._stop |= number != signal.SIGHUP
+        self._bell.ring()
+
+    def _supervise(self, workers: Sequence[Worker]) -> bool:
+        poller = select.poll()
+        poller.register(self._bell, select.POLLIN)
+        tick_s = min(1.0, (self._notifier.watchdog_s or 4) / 4)
+        reported = None
+        while not self._stop:
+            if any(worker.error for worker in workers):
+                return False
+            slowest = max(workers, key=lambda worker: worker.overdue_s)
+            if slowest.overdue_s <= 0:
+                reported = None
+                self._notifier.status(self._health.summary())
+                if self._notifier.watchdog_s:
+                    self._notifier.send("WATCHDOG=1")
+            elif reported is not slowest:
+                reported = slowest
+                log.critical("a part of the daemon is stuck", part=slowest.name)
+                self._notifier.status(f"stuck: {slowest.name}")
+            elif slowest.overdue_s > _STALLED_FOR_GOOD_S:
+                return False
+            if self._reload:
+                self._reload = False
+                self._take_new_config()
+            for tick in self._on_tick:
+                tick()
+            if poller.poll(max(0.0, min(tick_s, self._health.tick())) * 1000):
+                self._bell.clear()
+        return True
+
+    def _take_new_config(self) -> None:
+        try:
+            config, waiting = reload.split(self._config, self._load())
+            logs.set_up(config.log)
+        except ConfigError as error:
+            log.error("not reloaded; the running configuration stays", cause=str(error))
+            return
+        self._config = config
+        self._labels.names = config.names
+        self._health.every_s = config.heartbeat_s
+        self._zoning.configure(config.zone_layout(), config.zone_margin_db)
+        for name, reader in config.readers.items():
+            self._gates[name].config = config
+            self._images[name].folder = config.firmware_dir
+            self._desks[name].reload(reader)
+        for callback in self._on_reload:
+            callback(config)
+        log.info("reloaded")
+        if waiting:
+            log.warning("some changes need a restart", keys=waiting)
+
+    def _shut_down(self) -> None:
+        """Readers, broker, store: each gets its share of 4.5 s, and is left behind after that."""
+        began = time.monotonic()
+        _stop_all(self._lines, began + 2.5)
+        self._store.flush().wait(0.3)
+        self._health.publish()
+        _stop_all([self._connection], time.monotonic() + (1.2 if self._outgoing.connected else 0.1))
+        _stop_all([self._store, *self._recorders], began + 4.5)
+
+
+def _stop_all(workers: Sequence[Worker], deadline: float) -> None:
+    for worker in workers:
+        worker.stop()
+    for worker in workers:
+        worker.join(deadline)

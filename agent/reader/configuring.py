@@ -1,0 +1,110 @@
+"""Configuration through the broker: applied at once, or pending until the reader is back."""
+
+from typing import Any
+
+from agent.model.commands import Configure, Result
+from agent.model.errors import Failure, LineError, NoAnswer, Stopping
+from agent.model.payloads import response
+from agent.reader.overrides import changed_options
+from agent.reader.request import CONFIG, Outlet, Request
+from agent.reader.session import Connected, Session
+from agent.settings.config import ReaderConfig
+
+_MAX_WAITING = 32
+
+
+class Configuring:
+    """New overrides go to disk first, with a note of the old ones to go back to if refused."""
+
+    def __init__(self, session: Session, outlet: Outlet) -> None:
+        self._session = session
+        self._outlet = outlet
+        self._key = f"pending/{session.name}"
+        session.set_up = self._set_up
+
+    def configure(self, request: Request) -> Result:
+        session, overrides = self._session, self._session.overrides
+        assert isinstance(request.arguments, Configure)
+        table, wanted = overrides.resolve(
+            overrides.patched(request.arguments, request.command == CONFIG)
+        )
+        pending = session.store.note(self._key) or {"before": overrides.table, "waiting": []}
+        waiting = [*pending["waiting"], [request.id, request.command]][-_MAX_WAITING:]
+        options = changed_options(overrides.wanted, wanted)
+        if "inventory.enabled" in options:
+            session.switched = None
+        if table != overrides.table or not session.online:
+            session.store.put(self._key, {**pending, "waiting": waiting})
+            overrides.adopt(table)
+            session.durable()
+        if (connected := session.connected) and session.online:
+            try:
+                connected.radio.halt()
+                return self._apply(connected, pending["before"])
+            except (NoAnswer, LineError, Stopping) as error:
+                if not isinstance(error, Stopping):
+                    session.lose(LineError(str(error), getattr(error, "reason", "silence")))
+        session.use_options()
+        return {"pending": True, "changed": options, "saved": False}
+
+    def reload(self, config: ReaderConfig) -> None:
+        """Takes up a changed file."""
+        session = self._session
+        before = session.wanted, session.config.max_power_dbm
+        session.config = config
+        session.overrides.use_file(config)
+        session.flash.per_day = config.max_flash_writes_per_day
+        session.use_options()
+        if before[0].inventory.enabled != session.wanted.inventory.enabled:
+            session.switched = None
+        if (connected := session.connected) and before != (session.wanted, config.max_power_dbm):
+            connected.reconciler.max_power_dbm = config.max_power_dbm
+            connected.radio.halt()
+            session.establish(connected)
+
+    def _set_up(self, connected: Connected) -> None:
+        session = self._session
+        if not (pending := session.store.note(self._key)):
+            session.establish(connected)
+            return
+        # The pending change is tried first, so that all of it together costs one flash write.
+        outcome: Result | Failure
+        connected.reconciler.survey(session.overrides.fitting(pending["before"])[1])
+        try:
+            outcome = self._apply(connected, pending["before"])
+        except NoAnswer:
+            raise
+        except Failure as failure:
+            outcome = failure
+        session.establish(connected)
+        session.on_change()
+        for request_id, command in pending["waiting"]:
+            self._outlet.respond(session.name, response(request_id, command, outcome))
+
+    def _apply(self, connected: Connected, old_table: dict[str, Any]) -> Result:
+        session = self._session
+        before, wanted = session.overrides.fitting(old_table)[1], session.wanted
+        try:
+            mode, modes = wanted.inventory.mode, connected.driver.modes
+            if mode not in modes and mode != before.inventory.mode:
+                message = f"inventory.mode must be one of {', '.join(modes)} on this reader"
+                raise Failure("unsupported", message)
+            outcome = connected.reconciler.change(wanted, before)
+        except NoAnswer:
+            raise
+        except Failure:
+            session.overrides.adopt(old_table)
+            self._settle()
+            raise
+        self._settle()
+        result = {
+            "changed": outcome.changed + changed_options(before, wanted),
+            "saved": outcome.saved,
+        }
+        if wanted.save and "save" in connected.reconciler.refused:
+            result["warning"] = connected.reconciler.refused["save"]
+        return result
+
+    def _settle(self) -> None:
+        self._session.store.put(self._key, None)
+        self._session.use_options()

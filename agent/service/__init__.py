@@ -1,0 +1,1 @@
+"""Life as a service: logs, heartbeats, systemd and metrics."""

@@ -1,0 +1,87 @@
+"""The gateway's health, for the heartbeat, the metrics and systemd's status line."""
+
+import time
+from collections.abc import Mapping
+
+import orjson
+
+from agent import __version__
+from agent.model import clock
+from agent.model.payloads import Heartbeat, OutboxHealth
+from agent.mqtt.outgoing import Outgoing
+from agent.reader.desk import Desk
+from agent.store.alarms import Alarms
+from agent.store.events import Events
+from agent.store.health import StoreHealth
+
+
+class Health:
+    def __init__(
+        self,
+        topic: str,
+        every_s: float,
+        events: Events,
+        alarms: Alarms,
+        store_health: StoreHealth,
+        outgoing: Outgoing,
+        desks: Mapping[str, Desk],
+    ) -> None:
+        self.every_s = every_s
+        self._topic = topic
+        self._events = events
+        self._alarms = alarms
+        self._store_health = store_health
+        self._outgoing = outgoing
+        self._desks = desks
+        self._started = self._published_at = time.monotonic()
+        self._shape: object = None
+
+    @property
+    def broker_connected(self) -> bool:
+        return self._outgoing.connected
+
+    def snapshot(self) -> Heartbeat:
+        """On any thread."""
+        outbox = OutboxHealth(
+            queued=self._events.store.queued,
+            dropped=self._store_health.dropped_total,
+            refused=self._outgoing.refusals,
+        )
+        if dropped_from := self._store_health.dropped_from:
+            outbox["dropped_from"] = dropped_from
+        return Heartbeat(
+            time=clock.timestamp(time.time()),
+            gateway=self._events.gateway,
+            version=__version__,
+            instance=self._events.instance,
+            uptime_s=int(time.monotonic() - self._started),
+            heartbeat_s=self.every_s,
+            clock_synced=clock.synced(),
+            alarms=sorted(self._alarms.standing),
+            outbox=outbox,
+            readers={name: desk.reporter.health() for name, desk in self._desks.items()},
+        )
+
+    def publish(self) -> None:
+        self._published_at = time.monotonic()
+        self._outgoing.retain(self._topic, orjson.dumps(self.snapshot()))
+
+    def tick(self) -> float:
+        """Publishes when it is time, or a reader or an alarm has changed. Returns the time left."""
+        sessions = [desk.session for desk in self._desks.values()]
+        shape = [list(self._alarms.standing), *((s.online, *s.alarms.standing) for s in sessions)]
+        if shape != self._shape or time.monotonic() - self._published_at >= self.every_s:
+            self._shape = shape
+            self.publish()
+        return self._published_at + self.every_s - time.monotonic()
+
+    def summary(self) -> str:
+        sessions = [desk.session for desk in self._desks.values()]
+        alarms = {*self._alarms.standing, *(name for s in sessions for name in s.alarms.standing)}
+        parts = [
+            f"broker {'connected' if self.broker_connected else 'not connected'}",
+            f"{sum(session.online for session in sessions)} of {len(sessions)} readers online",
+            f"{sum(session.tagging.presence.present for session in sessions)} tags present",
+            f"{self._events.store.queued} queued",
+        ]
+        return ", ".join(parts) + (f"; alarms: {', '.join(sorted(alarms))}" if alarms else "")

@@ -1,0 +1,79 @@
+"""Lines for a driver under test. Their time is simulated, so a timeout costs nothing."""
+
+
+class DeviceLink:
+    """Joins a driver to a simulated reader."""
+
+    delay_s = 0.0
+
+    def __init__(self, device, baud=None):
+        self.device = device
+        self.baud = baud or device.baud
+        self.sent = []
+        self.spoil = lambda data: data
+        self._now = 100.0
+        device.now = self._now
+
+    def now(self):
+        return self._now
+
+    def send(self, data):
+        self.sent.append(data)
+        self.device.now = self._now
+        self.device.receive(data, self.baud)
+
+    def receive(self, timeout_s):
+        deadline = self._now + timeout_s
+        while True:
+            if data := self.spoil(self.device.advance(self._now, self.baud)):
+                return data
+            if self._now >= deadline:
+                self._now += 1e-6
+                return b""
+            self._now = min(deadline, self._now + 0.002)
+
+    def set_baud(self, baud):
+        self.baud = baud
+
+
+class Heard:
+    """A listener that keeps what it is told."""
+
+    def __init__(self):
+        self.reads, self.troubles = [], []
+        self.proofs = self.alarms = self.doubts = 0
+
+    def tags(self, reads):
+        self.reads += reads
+
+    def reading(self):
+        self.proofs += 1
+
+    def overheated(self):
+        self.alarms += 1
+
+    def trouble(self, kind, message):
+        self.troubles.append(kind)
+
+    def doubt(self):
+        self.doubts += 1
+
+    def epcs(self):
+        return {read.epc.hex().upper() for read in self.reads}
+
+
+def connect(family, device, address=0):
+    """A prepared driver for a simulated reader, with `Heard` as its listener."""
+    driver = family.identify(DeviceLink(device), address, b"")
+    driver.channel.listener = Heard()
+    driver.prepare()
+    return driver
+
+
+def run_for(driver, seconds):
+    """Keeps an inventory going, and returns the listener."""
+    link = driver.channel.link
+    deadline = link.now() + seconds
+    while link.now() < deadline:
+        driver.poll(0.05)
+    return driver.channel.listener
