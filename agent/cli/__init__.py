@@ -9,7 +9,7 @@ import typer
 from agent import __version__
 from agent.model.errors import ConfigError, Failure, LineError
 
-SUBCOMMANDS = ("run", "demo", "check", "simulate", "probe", "decode", "send")
+SUBCOMMANDS = ("run", "demo", "check", "simulate", "probe", "decode", "send", "list")
 
 
 def _version(asked: bool) -> None:
