@@ -2,9 +2,10 @@
 
 import contextlib
 import json
-import logging
+import re
 import sys
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
@@ -13,77 +14,103 @@ from agent.service import systemd
 from agent.settings.config import LogConfig
 
 _PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}
+_RENAMED = {"MESSAGE": "DETAIL", "PRIORITY": "DETAIL_PRIORITY"}  # The journal's own fields.
+
+Writer = Callable[[int, EventDict], None]
 
 
 def set_up(config: LogConfig | None = None) -> None:
+    """May be called again, and then applies to the loggers that are bound already too."""
     config = config or LogConfig()
     form = config.format
+    terminal = bool(sys.stderr and sys.stderr.isatty())
     if form == "auto":
-        form = "console" if sys.stderr.isatty() else "journal" if systemd.has_journal() else "json"
-    processors: list[Processor] = [
-        structlog.processors.add_log_level,
-        structlog.processors.format_exc_info,
-    ]
+        form = "console" if terminal else "journal" if systemd.has_journal() else "json"
     if form == "journal":
-        processors.append(_Journal())
+        _outlet.write = _Journal()
     elif form == "console":
-        processors += [
+        _outlet.write = _StandardError(
             structlog.processors.TimeStamper("%H:%M:%S", utc=False),
             _printable,
             structlog.dev.ConsoleRenderer(
-                colors=sys.stderr.isatty(),
-                exception_formatter=structlog.dev.plain_traceback,
-                sort_keys=False,
+                colors=terminal, exception_formatter=structlog.dev.plain_traceback, sort_keys=False
             ),
-        ]
+        )
     else:
-        processors += [structlog.processors.TimeStamper("iso"), structlog.processors.JSONRenderer()]
+        _outlet.write = _StandardError(
+            structlog.processors.TimeStamper("iso"), structlog.processors.JSONRenderer()
+        )
+    _outlet.least_urgent = _PRIORITIES[config.level]
     structlog.configure(
-        processors,
-        structlog.make_filtering_bound_logger(getattr(logging, config.level.upper())),
-        logger_factory=lambda *_names: _StandardError(),
+        [structlog.processors.add_log_level, structlog.processors.format_exc_info, _outlet],
+        structlog.make_filtering_bound_logger(0),
+        logger_factory=structlog.ReturnLoggerFactory(),
     )
 
 
+class _Outlet:
+    """A bound logger keeps its processors for good, so level and format live in this one."""
+
+    least_urgent: int
+    write: Writer
+
+    def __call__(self, _logger: WrappedLogger, _method: str, entry: EventDict) -> NoReturn:
+        if (priority := _PRIORITIES[entry["level"]]) <= self.least_urgent:
+            # A log that cannot be written, on a full disk say, must not stop the daemon.
+            with contextlib.suppress(OSError, ValueError):
+                self.write(priority, entry)
+        raise structlog.DropEvent
+
+
+_outlet = _Outlet()
+
+
 class _StandardError:
-    """A log that cannot be written, on a full disk say, must not stop the daemon."""
+    def __init__(self, *renderers: Processor) -> None:
+        self._renderers = renderers
+        self._to_journal = systemd.stderr_is_journal()
 
-    def msg(self, line: str) -> None:
-        with contextlib.suppress(OSError, ValueError):
-            sys.stderr.write(f"{line}\n")
+    def __call__(self, priority: int, entry: EventDict) -> None:
+        level = entry["level"]
+        rendered: Any = entry
+        for renderer in self._renderers:
+            rendered = renderer(None, level, rendered)
+        prefix = f"<{priority}>" if self._to_journal else ""  # The journal takes it off again.
+        if sys.stderr:
+            sys.stderr.write(f"{prefix}{rendered}\n")
             sys.stderr.flush()
-
-    debug = info = warning = error = critical = msg
 
 
 class _Journal:
     def __init__(self) -> None:
         self._send = systemd.journal_sender()
 
-    def __call__(self, _logger: WrappedLogger, _method: str, entry: EventDict) -> EventDict:
-        event, level = entry.pop("event"), entry.pop("level")
-        values = {key: _as_text(value) for key, value in entry.items() if value is not None}
-        details = " ".join(f"{key}={value}" for key, value in values.items() if key != "exception")
-        message = "\n".join(filter(None, (f"{event} {details}".strip(), values.get("exception"))))
-        # MESSAGE is the journal's own field, so ours is called DETAIL there.
-        fields = {("DETAIL" if key == "message" else key.upper()): v for key, v in values.items()}
-        with contextlib.suppress(OSError):
-            self._send(
-                message,
-                PRIORITY=_PRIORITIES[level],
-                SYSLOG_IDENTIFIER="uhf2mqtt",
-                EVENT=event,
-                **fields,
-            )
-        raise structlog.DropEvent
+    def __call__(self, priority: int, entry: EventDict) -> None:
+        values = {k: _as_text(v) for k, v in entry.items() if v is not None and k != "level"}
+        shown = dict(_printable(None, "", values))
+        event, exception = shown.pop("event", ""), shown.pop("exception", None)
+        message = " ".join((event, *(f"{key}={value}" for key, value in shown.items())))
+        fields = {
+            **{_field_name(key): value for key, value in values.items()},
+            "MESSAGE": f"{message}\n{exception}" if exception else message,
+            "PRIORITY": priority,
+            "SYSLOG_IDENTIFIER": "uhf2mqtt",
+        }
+        self._send(*(f"{k}={v}".encode(errors="backslashreplace") for k, v in fields.items()))
+
+
+def _field_name(key: str) -> str:
+    """The journal drops a field unless its name is capitals, digits and inner underscores."""
+    name = re.sub(r"[^A-Z0-9]", "_", key.upper()).lstrip("_0123456789")[:64] or "DETAIL"
+    return _RENAMED.get(name, name)
 
 
 def _as_text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, default=str)
+    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
 def _printable(_logger: WrappedLogger, _method: str, entry: EventDict) -> EventDict:
-    """Text from a request or a reader must not steer the terminal."""
+    """Text from a request or a reader must not steer the terminal, or pass for another line."""
     return {
         key: ascii(value)
         if isinstance(value, str) and key != "exception" and not value.isprintable()
