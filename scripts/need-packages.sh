@@ -1,5 +1,6 @@
 #!/bin/sh
-# Installs the Debian packages that are missing for "venv" or "test", or names the command to run.
+# Installs the Debian packages that are missing for "venv", "service", "test" or "root" (the tests
+# in a clean Debian root), or names the command to run.
 set -eu
 
 python=${PYTHON:-python3}
@@ -12,6 +13,7 @@ need() {
     "$@" >/dev/null 2>&1 || missing="$missing $package"
 }
 
+# shellcheck disable=SC2317,SC2329 # Called through need.
 has_headers() {
     "$python" -c 'import os, sys, sysconfig
 sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))'
@@ -23,20 +25,33 @@ if command -v "$python" >/dev/null && ! "$python" -c 'import sys; sys.exit(sys.v
 fi
 
 need python3-venv "$python" -c 'import ensurepip'
-if [ "$1" = test ]; then
-    need mosquitto command -v mosquitto
-    need build-essential command -v gcc
+if [ "$1" = service ] || [ "$1" = test ]; then
+    # systemd-python comes as source only.
+    need gcc command -v gcc
+    need libc6-dev test -e /usr/include/stdio.h
     need python3-dev has_headers
     need pkg-config command -v pkg-config
     need libsystemd-dev pkg-config --exists libsystemd
     need systemd command -v systemd-analyze
+fi
+case $1 in
+service)
+    need ca-certificates test -s /etc/ssl/certs/ca-certificates.crt
+    ;;
+test)
+    need mosquitto command -v mosquitto
     need shellcheck command -v shellcheck
     need openssl command -v openssl
     need git command -v git
-fi
+    ;;
+root)
+    need debootstrap command -v debootstrap
+    need systemd-container command -v systemd-nspawn
+    ;;
+esac
 [ -n "$missing" ] || exit 0
 
-install="apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install -y$missing"
+install="apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends$missing"
 if command -v apt-get >/dev/null; then
     if [ "$(id -u)" = 0 ]; then
         exec sh -c "$install"
