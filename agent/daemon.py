@@ -4,6 +4,7 @@ import select
 import signal
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import structlog
 
@@ -22,6 +23,7 @@ from agent.reader.labels import Labels
 from agent.reader.line import Line
 from agent.reader.line_worker import LineWorker
 from agent.reader.recorder import Recorder
+from agent.reader.request import Request
 from agent.reader.session import Session
 from agent.reader.zoning import Zoning
 from agent.service import logs, reload
@@ -87,6 +89,7 @@ class Daemon:
         self._connection.on_connected.append(self._health.publish)
         self._on_tick: list[Callable[[], None]] = []
         self._on_reload: list[Callable[[Config], None]] = []
+        self._on_request: list[Callable[[str, Request], None]] = []
         self._add_features()
 
     def _add_features(self) -> None:
@@ -95,6 +98,27 @@ class Daemon:
             from agent.service import metrics
 
             metrics.serve(self._config.metrics, self._health)
+        # The note lists what an earlier run announced, which has to be withdrawn.
+        if self._config.homeassistant.enabled or self._store.note("homeassistant"):
+            from agent.mqtt.homeassistant.integration import HomeAssistant
+
+            home = HomeAssistant(
+                self._config,
+                self._desks,
+                self._events,
+                self._publisher,
+                self._outgoing,
+                self._connection,
+                self._bell.ring,
+            )
+            self._on_tick.append(home.tick)
+            self._on_reload.append(home.reload)
+            self._on_request.append(home.on_request)
+
+    def _submit(self, reader: str, request: Request) -> None:
+        for callback in self._on_request:
+            callback(reader, request)
+        self._desks[reader].submit(request)
 
     def _line(self, readers: dict[str, ReaderConfig]) -> LineWorker:
         def first(key: str) -> bool | None:
@@ -112,8 +136,9 @@ class Daemon:
             reader = reader.model_copy(update={"baud": baud})
             shared = len(readers) > 1
             session = Session(name, reader, line, shared, self._events, self._labels, self._zoning)
-            self._desks[name] = desk = Desk(session, self._publisher, self._images[name])
-            gate = Gate(name, self._config, self._topics, self._outgoing, self._store, desk.submit)
+            self._desks[name] = Desk(session, self._publisher, self._images[name])
+            submit = partial(self._submit, name)
+            gate = Gate(name, self._config, self._topics, self._outgoing, self._store, submit)
             self._gates[name] = gate
             self._connection.subscribe(self._topics(name, "command"), gate.command)
             self._connection.subscribe(self._topics(name, "config"), gate.configuration)

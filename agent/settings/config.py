@@ -99,7 +99,10 @@ class OutboxConfig(Model):
 class HomeAssistantConfig(Model):
     enabled: bool = False
     discovery_prefix: Topic = "homeassistant"
+    status_topic: Topic = "homeassistant/status"
     scan: Annotated[Literal["named", "all"], choice()] = "named"
+    max_age_s: Annotated[float, Field(ge=0, le=3600), NUMBER] = 5
+    max_sensors: Annotated[int, Field(ge=0, le=100_000), NUMBER] = 5000
 
 
 class MetricsConfig(Model):

@@ -1,0 +1,1 @@
+"""Home Assistant: discovery, the states of its entities, and what may fire its automations."""

@@ -1,0 +1,92 @@
+"""Remembers what may be on the broker, so that what is no longer wanted can be withdrawn."""
+
+import math
+import time
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from agent.mqtt.homeassistant import discovery
+from agent.mqtt.homeassistant.entities import GATEWAY_PLATFORMS, PLATFORMS
+from agent.mqtt.homeassistant.places import Places
+from agent.mqtt.outgoing import Message, Outgoing
+from agent.store.store import Store
+
+NOTE = "homeassistant"
+_LISTS = ("prefixes", "readers", "epcs")
+
+Listing = dict[str, list[str]]
+
+
+class Catalogue:
+    """On the main thread, but for `connected`.
+
+    What is withdrawn stays listed until a connection has lasted for `settle_s`. By then the broker
+    has the deletions, and a Home Assistant that was cut off from it has come back and been told.
+    """
+
+    def __init__(self, places: Places, store: Store, outgoing: Outgoing, settle_s: float) -> None:
+        self._places = places
+        self._store = store
+        self._outgoing = outgoing
+        self._settle_s = settle_s
+        self._settle_at = math.inf
+        note = store.note(NOTE, {})
+        # Under another name this may be a cloned SD card, and those entities the original's.
+        ours = note.get("node") == places.node
+        self._listed: Listing = {key: note[key] if ours else [] for key in _LISTS}
+        self._wanted: Listing = {key: [] for key in _LISTS}
+        self._withdrawn: dict[str, bytes | None] = {}
+
+    def want(self, enabled: bool, readers: Collection[str], epcs: Collection[str]) -> None:
+        """Withdraws everything else."""
+        lists = ([self._places.prefix], readers, epcs)
+        self._wanted = {
+            key: sorted(items) if enabled else [] for key, items in zip(_LISTS, lists, strict=True)
+        }
+        self._list({key: sorted({*self._listed[key], *self._wanted[key]}) for key in _LISTS})
+        kept, before = dict(self._topics(self._wanted)), self._withdrawn
+        self._withdrawn = {t: removal for t, removal in self._topics(self._listed) if t not in kept}
+        for topic in self._withdrawn:
+            if topic not in before:
+                self._outgoing.retain(topic, b"")
+                self.connected()
+
+    def repeat(self) -> None:
+        """A Home Assistant that was not connected has seen nothing of a deletion."""
+        for topic, removal in self._withdrawn.items():
+            if removal:
+                self._outgoing.reply(Message(topic, removal))
+            elif removal is not None:
+                self._outgoing.retain(topic, removal)
+        self.connected()
+
+    def connected(self) -> None:
+        self._settle_at = time.monotonic() + self._settle_s
+
+    def tick(self) -> None:
+        if self._withdrawn and self._outgoing.connected and time.monotonic() >= self._settle_at:
+            self._withdrawn = {}
+            self._list(self._wanted)
+
+    def _list(self, listed: Listing) -> None:
+        self._listed = listed
+        self._store.put(NOTE, {"node": self._places.node, **listed} if listed["prefixes"] else None)
+
+    def _topics(self, listing: Listing) -> Iterator[tuple[str, bytes | None]]:
+        """The retained topics. Those of discovery come with a removal that is safe to repeat."""
+        for prefix in listing["prefixes"]:
+            places = replace(self._places, prefix=prefix)
+            for reader in listing["readers"]:
+                removal = discovery.without_entities(places.device_id(reader), PLATFORMS)
+                yield places.reader_config(reader), removal
+            for epc in listing["epcs"]:
+                yield places.tag_config(epc), b""
+            yield places.gateway_config, discovery.without_entities(places.node, GATEWAY_PLATFORMS)
+        places = self._places
+        for reader in listing["readers"]:
+            yield places.readings(reader), None
+            yield places.last_tag(reader), None
+        for epc in listing["epcs"]:
+            yield places.presence(epc), None
+        if listing["prefixes"]:
+            yield places.sensors_status, None
