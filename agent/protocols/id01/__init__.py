@@ -1,0 +1,15 @@
+"""Integrated readers such as the DFRobot ID01: requests under A0, replies under E0 or E4."""
+
+from agent.protocols.driver import Family
+from agent.protocols.id01.commands import BAUDS
+from agent.protocols.id01.explain import explain
+from agent.protocols.id01.identify import assume, identify, recognise
+
+FAMILY = Family(
+    name="id01",
+    bauds=(BAUDS[0], *reversed(BAUDS[1:])),
+    recognise=recognise,
+    identify=identify,
+    explain=explain,
+    assume=assume,
+)

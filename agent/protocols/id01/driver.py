@@ -1,0 +1,118 @@
+"""The id01 driver for a unit that answers."""
+
+from contextlib import suppress
+
+from agent.model.commands import Arguments, Beep, Result, SetRelay
+from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.options import InventoryOptions
+from agent.protocols.driver import Driver, Identity
+from agent.protocols.id01 import commands
+from agent.protocols.id01.access import Id01Access
+from agent.protocols.id01.channel import Id01Channel
+from agent.protocols.id01.eeprom import Eeprom
+from agent.protocols.id01.inventory import MODES, Inventory
+from agent.protocols.id01.parameters import REGIONS
+from agent.protocols.id01.stream import Stream
+
+_LEFT_ALONE_S = 1.0
+_ONE_BEEP = b"\2"
+
+
+class Id01Driver(Driver):
+    """`stop` leaves the stream running, because starting it again takes a reset.
+
+    It is ended by `rest`, once a `ping` finds that the stop has lasted, or by `tidy`.
+    """
+
+    def __init__(self, channel: Id01Channel, identity: Identity) -> None:
+        super().__init__(channel, identity, channel.address)
+        self._channel = channel
+        self._stream = Stream(channel)
+        self._inventory = Inventory(channel, self._stream)
+        self._eeprom = Eeprom(channel, before_write=self._stream.halt)
+        self._stopped_at: float | None = channel.link.now()
+        self.modes = MODES
+        self.baud_flash = "at_once"  # The manual does not say, so it counts as a write.
+
+    def prepare(self) -> None:
+        self._eeprom.explore()
+        self._inventory.settings = self._eeprom.values()
+        self.registers = self._eeprom.registers()
+        self.features = {"save", "reboot", "set_baud"}
+        self.limits = {"bauds": list(commands.BAUDS)}
+        if any("region" in register.names for register in self.registers):
+            self.limits["regions"] = sorted(REGIONS.values())
+        self.actions |= Id01Access(self._channel, self._inventory).actions() | {
+            "beep": self._beep,
+            "set_relay": self._set_relay,
+            "get_trigger": self._get_trigger,
+        }
+
+    def ping(self) -> None:
+        channel, stopped_at = self._channel, self._stopped_at
+        now = channel.link.now()
+        lasting = stopped_at is not None and now - max(stopped_at, channel.asked_at) > _LEFT_ALONE_S
+        if channel.ask(commands.GET_VERSION) != self.identity.firmware:
+            raise LineError("Another reader or firmware answers on this port", "replaced")
+        self._eeprom.forget()
+        if lasting:
+            self.rest()
+
+    def start(self, options: InventoryOptions) -> None:
+        self._stopped_at = None
+        self._eeprom.forget()
+        self._channel.begin(options.record_layout)
+        self._inventory.start(options)
+
+    def poll(self, timeout_s: float) -> None:
+        self._inventory.poll(timeout_s)
+
+    def stop(self) -> None:
+        self._inventory.stop()
+        self._stopped_at = self._channel.link.now()
+
+    def rest(self) -> None:
+        """Turns the radio off."""
+        self._inventory.rest()
+
+    def tidy(self) -> None:
+        self.rest()
+
+    def save(self) -> None:
+        """All is in EEPROM already. What an interrupted change lacks is its reset."""
+        self.restart()
+
+    def restart(self) -> None:
+        self._stream.reset()
+        self._eeprom.forget()
+        self._inventory.settings = self._eeprom.values()
+
+    def reboot(self) -> None:
+        self._stream.reset()
+
+    def set_baud(self, baud: int) -> None:
+        link, old = self._channel.link, self._channel.link.baud
+        with suppress(NoAnswer):
+            self._channel.request(commands.SET_BAUD, bytes([commands.BAUDS.index(baud)]))
+        link.set_baud(baud)
+        try:
+            self.ping()
+        except NoAnswer:
+            link.set_baud(old)
+            self.ping()
+            raise Failure("reader_error", "The reader kept its old baud rate") from None
+
+    def _beep(self, arguments: Beep) -> Result:
+        if arguments.on_read is None:
+            self._channel.request(commands.BUZZER, _ONE_BEEP)
+            return {}
+        self._channel.ask(commands.BUZZER, bytes([arguments.on_read]))
+        self._stream.beep_on_read = arguments.on_read
+        return {"on_read": arguments.on_read}
+
+    def _set_relay(self, arguments: SetRelay) -> Result:
+        self._channel.ask(commands.RELAY, bytes([arguments.on]))
+        return {"on": arguments.on}
+
+    def _get_trigger(self, _arguments: Arguments) -> Result:
+        return {"triggered": self._channel.ask(commands.GET_TRIGGER)}

@@ -1,0 +1,124 @@
+"""The three ways to learn of tags: listen, ask for one, or ask for all."""
+
+import math
+
+from agent.model.errors import Failure, NoAnswer
+from agent.model.options import InventoryOptions, Mode
+from agent.model.reads import TagRead
+from agent.model.settings import Values
+from agent.protocols.channel import STALL_S
+from agent.protocols.id01 import commands
+from agent.protocols.id01.channel import Id01Channel
+from agent.protocols.id01.stream import Stream
+
+MODES: tuple[Mode, ...] = ("stream", "poll", "buffer")
+
+_RECORD_GAP_S = 2 * STALL_S
+_MARGIN_S = 0.1
+
+
+class Inventory:
+    def __init__(self, channel: Id01Channel, stream: Stream) -> None:
+        self._channel = channel
+        self._stream = stream
+        self.settings: Values = {}
+        """Those that the unit works by: the EEPROM as it was at the last reset."""
+        self._mode: Mode = "stream"
+        self._period_s = 0.0
+        self._due = math.inf
+        self._collecting = False
+
+    @property
+    def streams_to_us(self) -> bool:
+        settings = self.settings
+        return settings.get("work_mode") != "polled" and settings.get("output") != "wiegand"
+
+    def start(self, options: InventoryOptions) -> None:
+        self._mode, self._period_s = options.mode, options.period_ms / 1000
+        if self._mode == "stream" and not self.streams_to_us:  # Listening would bring nothing.
+            self._mode = "buffer" if self.settings.get("tag_mode") == "multiple" else "poll"
+        if self._stream.state == "halted":
+            self._stream.reset()
+        if self._mode == "stream":
+            self._resume_stream()
+        elif self._stream.state != "stopped":
+            self.rest()
+        self._due = math.inf if self._mode == "stream" else self._channel.link.now()
+
+    def poll(self, timeout_s: float) -> None:
+        channel = self._channel
+        channel.pump(max(0.0, min(timeout_s, self._due - channel.link.now())))
+        if channel.link.now() >= self._due:
+            self._step(go_on=True)
+
+    def stop(self) -> None:
+        """Leaves a stream running, as most stops last only a moment."""
+        if self._collecting:
+            self._step(go_on=False)
+        self._due = math.inf
+
+    def rest(self) -> None:
+        """Ends the stream, unless it goes to a door controller."""
+        if self.streams_to_us:
+            self._stream.stop()
+
+    def _resume_stream(self) -> None:
+        channel, stream = self._channel, self._stream
+        interval_s = self.settings.get("read_interval_ms", 1000) / 1000 + _MARGIN_S
+        if stream.state == "unknown":
+            # An earlier run may have stopped it, and that looks like an empty field.
+            while not channel.has_streamed and channel.link.now() < channel.opened_at + interval_s:
+                channel.pump(_MARGIN_S)
+            if channel.has_streamed:
+                stream.state = "running"
+        if stream.state != "running":
+            stream.reset()
+            channel.idle(interval_s)  # So that even a short scan has a round in it.
+
+    def _step(self, go_on: bool) -> None:
+        channel, listener = self._channel, self._channel.listener
+        try:
+            if self._mode == "poll":
+                read = channel.ask(commands.IDENTIFY, attempts=2)
+                self._report([read] if read else [])
+            else:
+                if self._collecting:
+                    self._collecting = False
+                    self._report(fetch(channel), whole_round=go_on)
+                if go_on:
+                    channel.ask(commands.IDENTIFY_ALL, attempts=2)
+                    self._collecting = True
+        except NoAnswer:
+            listener.doubt()
+        except Failure as failure:
+            hint = '. inventory.mode "buffer" needs tag_mode = "multiple"' * (self._mode != "poll")
+            listener.trouble("inventory_failed", failure.message + hint)
+        self._due = channel.link.now() + self._period_s
+
+    def _report(self, reads: list[TagRead], whole_round: bool = True) -> None:
+        if reads:
+            self._channel.listener.tags(reads)
+        elif whole_round:
+            self._channel.listener.reading()
+
+
+def fetch(channel: Id01Channel) -> list[TagRead]:
+    """The tags found since FC. What noise spoils is fetched once more."""
+    with channel.gathering() as reads:
+        try:
+            whole = _fetch(channel, commands.GET_RECORDS, reads)
+        except NoAnswer:
+            whole = False
+        if not whole:
+            _fetch(channel, commands.GET_RECORDS_AGAIN, reads)
+    return list({(read.epc, read.antenna): read for read in reads}.values())
+
+
+def _fetch(channel: Id01Channel, command: commands.Command[int], reads: list[TagRead]) -> bool:
+    expected = len(reads) + channel.request(command)
+    link = channel.link
+    while len(reads) < expected:
+        if link.now() - max(channel.asked_at, channel.record_at) > _RECORD_GAP_S + link.delay_s:
+            return False
+        channel.pump(STALL_S)
+    return True

@@ -1,0 +1,41 @@
+"""The driver for a unit that streams records and answers no command."""
+
+from agent.model.errors import LineError
+from agent.model.options import InventoryOptions
+from agent.protocols.driver import Driver, Identity
+from agent.protocols.id01 import commands
+from agent.protocols.id01.channel import Id01Channel
+from agent.protocols.id01.frames import GROUP, REQUEST, Frame
+
+_ASK_AGAIN_S = 10.0
+
+
+class ListeningDriver(Driver):
+    """Its silence is an empty field, never an outage."""
+
+    def __init__(self, channel: Id01Channel) -> None:
+        super().__init__(channel, Identity("id01", answers=False), channel.address)
+        self._channel = channel
+        self._ask_at = channel.link.now() + _ASK_AGAIN_S
+        self.actions = {}
+
+    def prepare(self) -> None:
+        pass
+
+    def ping(self) -> None:
+        """Waits for nothing. But a unit that was only switched off must get its commands back."""
+        channel = self._channel
+        if channel.has_answered:
+            raise LineError("The reader has begun to answer commands", "replaced")
+        if (now := channel.link.now()) >= self._ask_at:
+            self._ask_at = now + _ASK_AGAIN_S
+            channel.link.send(Frame(REQUEST, commands.GET_VERSION.code, GROUP).encode())
+
+    def start(self, options: InventoryOptions) -> None:
+        self._channel.begin(options.record_layout)
+
+    def poll(self, timeout_s: float) -> None:
+        self._channel.pump(timeout_s)
+
+    def stop(self) -> None:
+        pass

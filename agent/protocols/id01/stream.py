@@ -1,0 +1,63 @@
+"""The unit's own reading, which is easy to stop and costs a reset to start again."""
+
+from contextlib import suppress
+from typing import Literal
+
+from agent.model.errors import Failure, NoAnswer
+from agent.protocols.id01 import commands
+from agent.protocols.id01.channel import Id01Channel
+from agent.protocols.id01.commands import Command
+
+_DEAF_S = 0.3
+_BOOT_S = 5.0
+
+
+class Stream:
+    def __init__(self, channel: Id01Channel) -> None:
+        self._channel = channel
+        self.state: Literal["unknown", "running", "stopped", "halted"] = "unknown"
+        """Stopped by A8; halted by 50, after which not even polling is sure to work."""
+        self.beep_on_read: bool | None = None
+        """Sent again after a reset. The relay is not: it may open a door."""
+
+    def stop(self) -> None:
+        if self.state != "halted":
+            self.state = "stopped"
+        self._quieten(commands.STOP_READING)
+
+    def halt(self) -> None:
+        if self.state != "halted":
+            self.state = "halted"
+            self._quieten(commands.STOP_WORKING)
+
+    def reset(self) -> None:
+        """Returns when the unit answers again."""
+        for last_try in (False, False, True):
+            try:
+                self._channel.ask(commands.RESET, attempts=1)
+                break
+            except NoAnswer:  # Either request or reply was lost, and only a new one can tell.
+                if last_try:
+                    raise
+                self._await_boot()
+        self.state = "running"
+        self._await_boot()
+        if self.beep_on_read is not None:
+            with suppress(Failure):
+                self._channel.ask(commands.BUZZER, bytes([self.beep_on_read]))
+
+    def _quieten(self, command: Command[None]) -> None:
+        with suppress(Failure):  # The unit takes commands while it reads, so all else still works.
+            self._channel.ask(command, attempts=2)
+
+    def _await_boot(self) -> None:
+        channel = self._channel
+        deadline = channel.link.now() + _BOOT_S
+        channel.idle(_DEAF_S)
+        while True:
+            try:
+                channel.ask(commands.GET_VERSION, attempts=1)
+                return
+            except NoAnswer:
+                if channel.link.now() > deadline:
+                    raise

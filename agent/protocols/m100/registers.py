@@ -1,0 +1,103 @@
+"""The radio's settings, as registers. None of them outlasts the module's power."""
+
+from functools import partial
+
+from agent.model.errors import Failure
+from agent.model.settings import Values
+from agent.protocols.driver import Register
+from agent.protocols.m100 import commands
+from agent.protocols.m100.channel import M100Channel
+from agent.protocols.m100.replies import BANDS, IF_GAINS_DB, MIXER_GAINS_DB
+
+
+class Registers:
+    """`max_power_dbm` is what the board says of itself, if it does."""
+
+    def __init__(self, channel: M100Channel, max_power_dbm: int | None) -> None:
+        self._channel = channel
+        self._max_power_dbm = max_power_dbm
+        self._fixed_channel = False
+
+    def table(self, has_receiver: bool) -> list[Register]:
+        def register(names: tuple[str, ...], getter: commands.Command[Values]) -> partial[Register]:
+            return partial(Register, names, partial(self._channel.ask, getter), flash="never")
+
+        table = [
+            register(("region",), commands.GET_REGION)(self._set_region, _check_region),
+            Register(
+                ("channel", "channels", "hopping"),
+                self._read_channel,
+                self._set_channels,
+                _check_channels,
+                flash="never",
+                blind=lambda name, _value: name != "channel",
+            ),
+            register(("power_dbm",), commands.GET_POWER)(self._set_power, self._check_power),
+        ]
+        if has_receiver:
+            names = ("mixer_gain_db", "if_gain_db", "signal_threshold")
+            table.append(register(names, commands.GET_RECEIVER)(self._set_receiver, _check_gains))
+        return table
+
+    def _set_region(self, wanted: Values, _current: Values) -> None:
+        self._channel.ask(commands.SET_REGION, bytes([BANDS[wanted["region"]].code]))
+
+    def _read_channel(self) -> Values:
+        """While the module hops, its channel is only where it happens to be."""
+        return self._channel.ask(commands.GET_CHANNEL) if self._fixed_channel else {}
+
+    def _set_channels(self, wanted: Values, _current: Values) -> None:
+        ask = self._channel.ask
+        if "channels" in wanted:
+            ask(commands.SET_CHANNELS, bytes([len(wanted["channels"]), *wanted["channels"]]))
+        if "hopping" in wanted:
+            ask(commands.SET_HOPPING, commands.switch(wanted["hopping"]))
+            self._fixed_channel = not wanted["hopping"]
+        if "channel" in wanted:
+            ask(commands.SET_CHANNEL, bytes([wanted["channel"]]))
+
+    def _check_power(self, wanted: Values, _current: Values) -> Values:
+        power = wanted["power_dbm"]
+        power, *others = set(power) if isinstance(power, list) else (power,)
+        if others:
+            raise Failure("invalid", "must be one value: this reader has one antenna")
+        if self._max_power_dbm and power > self._max_power_dbm:
+            raise Failure("invalid", f"is above this model's highest, {self._max_power_dbm} dBm")
+        return {"power_dbm": round(power, 2)}
+
+    def _set_power(self, wanted: Values, _current: Values) -> None:
+        self._channel.ask(commands.SET_POWER, round(wanted["power_dbm"] * 100).to_bytes(2))
+
+    def _set_receiver(self, wanted: Values, _current: Values) -> None:
+        values = self._channel.ask(commands.GET_RECEIVER) | wanted
+        self._channel.ask(commands.SET_RECEIVER, commands.receiver(values))
+
+
+def _check_region(wanted: Values, _current: Values) -> Values:
+    if wanted["region"] not in BANDS:
+        raise Failure("unsupported", f"must be one of {', '.join(BANDS)} on this reader")
+    return wanted
+
+
+def _check_channels(wanted: Values, current: Values) -> Values:
+    wanted = {"hopping": "channel" not in wanted, **wanted}
+    if "channel" in wanted and (wanted["hopping"] or "channels" in wanted):
+        reason = "fixes the frequency, so it cannot go with channels or hopping = true"
+        raise Failure("invalid", reason, setting="channel")
+    if "channels" in wanted and not wanted["hopping"]:
+        reason = "is the list to hop over, so it cannot go with hopping = false"
+        raise Failure("invalid", reason, setting="channels")
+    name = "channel" if "channel" in wanted else "channels"
+    used = wanted.get("channels") or [wanted.get("channel", 0)]
+    if (band := BANDS.get(current.get("region", ""))) and max(used) >= band.channels:
+        reason = f'must be from 0 to {band.channels - 1} in region "{current["region"]}"'
+        raise Failure("invalid", reason, setting=name)
+    return wanted
+
+
+def _check_gains(wanted: Values, _current: Values) -> Values:
+    for name, gains in (("mixer_gain_db", MIXER_GAINS_DB), ("if_gain_db", IF_GAINS_DB)):
+        if wanted.get(name, gains[0]) not in gains:
+            reason = f"must be one of {', '.join(map(str, gains))}"
+            raise Failure("invalid", reason, setting=name)
+    return wanted
