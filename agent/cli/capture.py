@@ -57,7 +57,7 @@ def read_capture(raw: bytes) -> list[Stretch]:
         masked = line if re.fullmatch(r"[0-9A-F]*\*+", line) else ""
         data = b"" if masked else _bytes(line)
         if data is None:
-            if re.search(r"\b([0-9a-f]{2}\W+){3}|[0-9a-f]{9}", line, re.I):
+            if _mostly_hex(line):
                 raise ConfigError(f'Line {number} is not whole bytes of hex: "{shown(line)}"')
             unread = unread or f'Line {number} is not hex: "{shown(line)}"'
         elif data or masked:
@@ -80,6 +80,13 @@ def _as_text(raw: bytes) -> str | None:
             if mostly_plain and "".join(text.split()).isprintable():
                 return text
     return None
+
+
+def _mostly_hex(line: str) -> bool:
+    """Tells data with a typing mistake from the prose around it."""
+    signs = re.sub(r"\W|0x", "", line.lower())
+    digits = sum(sign in "0123456789abcdef" for sign in signs)
+    return digits >= 6 and digits >= 0.85 * len(signs)
 
 
 def _direction(line: str) -> tuple[str | None, str]:

@@ -79,6 +79,7 @@ def _sentence(detail: ErrorDetails, where: Location, model: type[BaseModel], nou
 
 
 def _hint(model: type[BaseModel], where: Location) -> str:
+    root = model
     for part in where[:-1]:
         field = model.model_fields.get(str(part))
         model = (_model_in(field.annotation) if field else None) or model
@@ -87,6 +88,8 @@ def _hint(model: type[BaseModel], where: Location) -> str:
         inner = _model_in(field.annotation)
         if inner and key in inner.model_fields:
             return f" It belongs in {name}."
+    if key in root.model_fields:
+        return " It belongs at the top level, outside any table."
     known = ", ".join(model.model_fields) or "none"
     return did_you_mean(key, model.model_fields) or f" Known here: {known}."
 

@@ -1,5 +1,6 @@
 """The thread that owns the broker connection: connect, publish, back off, connect again."""
 
+import math
 import random
 import select
 import time
@@ -47,6 +48,7 @@ class Connection(Worker):
         self._retain_will = True
         self._in_flight: dict[int, tuple[Message, float]] = {}
         self._failures = 0
+        self._short_ones = 0
         self._unanswered = 0
         self._complaint = ""
         self._one_by_one = 0
@@ -84,17 +86,19 @@ class Connection(Worker):
     def _greet(self, client: Client) -> None:
         if denied := client.subscribe(list(self._handlers)):
             log.warning("the broker denies subscriptions", topics=denied)
-        if self._failures < 3 or not (self._twins.fighting or self._one_by_one):
-            version = "5" if client.v5 else "3.1.1"
-            log.info("broker connected", broker=str(self._config.address), mqtt=version)
-            self._complaint = ""
         for callback in self.on_connected:
             callback()
         self._outgoing.begin()
 
     def _serve(self, client: Client) -> None:
+        # While connections keep breaking, a new one is news only once it has lasted.
+        news_at = time.monotonic() + (_STEADY_S if self._short_ones >= 3 else 0)
         while not self.stopping:
             self.beat()
+            if time.monotonic() >= news_at:
+                news_at, self._complaint = math.inf, ""
+                version = "5" if client.v5 else "3.1.1"
+                log.info("broker connected", broker=str(self._config.address), mqtt=version)
             self._send(client)
             client.pump(min(1.0, self._config.keepalive_s / 4))
             if not self._in_flight:
@@ -149,6 +153,7 @@ class Connection(Worker):
                 self._look_for_culprit()
             if not self._twins.fighting:
                 self._failures = 0 if lasted_s > _STEADY_S else min(self._failures, 2)
+            self._short_ones = 0 if lasted_s > _STEADY_S else self._short_ones + 1
             self._unanswered = 0
         elif cause.code == NO_RETAIN:
             self._retain_will = False

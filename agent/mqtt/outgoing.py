@@ -1,6 +1,5 @@
 """What is waiting to be published, in which order, and what becomes of a refused message."""
 
-import math
 import threading
 import time
 from collections import deque
@@ -48,7 +47,7 @@ class Outgoing:
         self._outbox_turn = False
         self._held: dict[str, Message] = {}
         """For each topic that the broker denies, the first message that it did not take."""
-        self._retry_at = math.inf
+        self._retry_at = 0.0
         self._retries: list[Message] = []
         self._fatal: set[object] = set()
         self._troubled = False
@@ -87,7 +86,7 @@ class Outgoing:
     def begin(self) -> None:
         with self._lock:
             self._unsent = dict.fromkeys(self._retained)
-        self._held, self._retries, self._rows_in_flight = {}, [], 0
+        self._retries, self._rows_in_flight = [], 0
         self._rewind, self._troubled, self.connected = True, False, True
 
     def end(self, unacknowledged: list[Message]) -> None:
@@ -121,9 +120,11 @@ class Outgoing:
     def accepted(self, message: Message) -> None:
         if message.row_id and self._feed:
             self._rows_in_flight -= 1
-            self._feed.accepted.append(message.row_id)
             if self._held and self._held.get(message.topic) is message:
+                del self._held[message.topic]  # Allowed again: send all of it, from the start.
                 self._rewind = True
+            else:
+                self._feed.accepted.append(message.row_id)
         elif message.retain and not message.payload:
             with self._lock:
                 if self._retained.get(message.topic) == b"" and message.topic not in self._unsent:
@@ -134,11 +135,10 @@ class Outgoing:
         self._rows_in_flight -= bool(message.row_id)
         self._leave(message)
         if whole_topic and message.row_id:
-            self._retry_at = time.monotonic() + _RETRY_TOPIC_S
             if self._held.setdefault(message.topic, message) is not message:
                 return
         self.refusals += 1
-        self._troubled = True
+        self._troubled |= message.topic not in self._held
         text = f"The broker refuses a message on {message.topic}: {reason}"
         self._alarms.raise_("publish_refused", message=text)
 
@@ -149,10 +149,17 @@ class Outgoing:
 
     def review(self) -> None:
         """Called while nothing is in flight."""
-        if "publish_refused" in self._alarms and self.drained and not self._troubled:
+        if (
+            "publish_refused" in self._alarms
+            and self.drained
+            and not (self._troubled or self._held)
+        ):
             self._alarms.clear("publish_refused")
         if time.monotonic() >= self._retry_at:
-            self._retry_at, self._retries = math.inf, list(self._held.values())
+            self._retry_at, self._retries = (
+                time.monotonic() + _RETRY_TOPIC_S,
+                list(self._held.values()),
+            )
 
     def _next(self) -> Message | None:
         if self._unsent:
@@ -168,8 +175,7 @@ class Outgoing:
         feed = self._feed
         if self._rewind or feed is None or feed.closed:
             if not self._rows_in_flight:
-                self._troubled &= not self._held
-                self._held, self._retries, self._rewind = {}, [], False
+                self._rewind = False
                 self._feed = self._store.open_feed(self.bell.ring)
             return None
         if self._retries:

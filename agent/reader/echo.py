@@ -2,7 +2,7 @@
 
 from collections import deque
 
-_KEPT_S = 1.0
+_KEPT_S = 0.25
 
 
 class EchoFilter:
@@ -18,6 +18,8 @@ class EchoFilter:
         return bool(self._held)
 
     def sent(self, data: bytes, now: float) -> None:
+        while self._expected and self._expected[0][1] < now:  # Spoilt, so it never came.
+            self._expected.popleft()
         self._expected.append((data, now + _KEPT_S))
 
     def release(self) -> bytes:
@@ -25,7 +27,7 @@ class EchoFilter:
         held, self._held = self._held, b""
         return held
 
-    def filter(self, data: bytes, now: float) -> bytes:
+    def filter(self, data: bytes) -> bytes:
         data, clean = self.release() + data, b""
         while self._expected:
             found = ((n, data.find(echo)) for n, (echo, _) in enumerate(self._expected))
@@ -37,8 +39,6 @@ class EchoFilter:
             echo, _ = self._expected.popleft()
             clean, data = clean + data[:at], data[at + len(echo) :]
             self.seen |= len(echo) >= 4
-        while self._expected and self._expected[0][1] < now:
-            self._expected.popleft()
         starts = (
             size
             for echo, _ in self._expected

@@ -131,7 +131,7 @@ class Line:
         except PORT_ERRORS as error:
             raise self._lost(error) from None
         if echo and data:
-            data = echo.filter(data, began)
+            data = echo.filter(data)
         elif echo and time.monotonic() - began >= hold_s:
             data = echo.release()
         if data and self.recorder:

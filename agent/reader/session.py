@@ -217,6 +217,7 @@ class Session:
             self.flash.belongs_to(driver.identity)
             self.heat.connected(time.monotonic())
             self.set_up(connected)
+            self._watch_heat(connected)
         except Failure as failure:
             self.lose(LineError(f"Cannot set up the reader: {failure.message}.", "silence"))
             self._search_at = time.monotonic() + 1
@@ -260,11 +261,14 @@ class Session:
     def _chores(self, connected: Connected, now: float) -> None:
         self._chores_at = now if self.tagging.review(now) else now + _CHORES_S * 0.9
         connected.radio.review(now)
+        self._watch_heat(connected)
+        self.on_change()
+
+    def _watch_heat(self, connected: Connected) -> None:
         can_measure = "get_temperature" in connected.driver.features and not self.asleep
-        if can_measure and self.heat.poll_due(now):
+        if can_measure and self.heat.poll_due(time.monotonic()):
             try:
                 self.heat.measured(self.measure(connected), time.monotonic())
             except Failure:  # If the reader is gone, the next check finds that out.
                 self.heat.measured(None, time.monotonic())
         self.heat.review(time.monotonic(), can_measure)
-        self.on_change()

@@ -34,8 +34,6 @@ class Wire:
         self.devices = list(devices)
         self.echo = echo
         self.lock = threading.RLock()
-        self.collisions = 0
-        """How often two readers talked at the same moment."""
         self.on_tick: list[Callable[[float], None]] = []
         self._link = link
         self._tcp_port = tcp_port
@@ -130,15 +128,12 @@ class Wire:
         data, baud = self._take(), self._baud()
         if data and self.echo:
             self.inject(data)
-        talking = 0
         for device in self.devices:
             device.now = now
             if data:
                 device.receive(data, baud)
             if output := device.advance(now, baud):
-                talking += 1
                 self.inject(output)
-        self.collisions += talking > 1
 
     def _take(self) -> bytes:
         if self._server and select.select([self._server], [], [], 0)[0]:

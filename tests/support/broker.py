@@ -50,7 +50,7 @@ class Mosquitto:
         config = self.folder / "mosquitto.conf"
         config.write_text(
             f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\nallow_anonymous true\n"
-            f"persistence true\npersistence_location {self.folder}/\nmax_queued_messages 0\n"
+            f"persistence true\npersistence_location {self.folder}/\nmax_queued_messages 9999999\n"
             f"{self.extra}\n"
         )
         with (self.folder / "mosquitto.log").open("a") as log:

@@ -8,6 +8,7 @@ from agent.model.commands import (
     GbLock,
     GbSecureRead,
     GbSecureWrite,
+    KillTag,
     OnTag,
     Result,
     Sm7Read,
@@ -114,7 +115,7 @@ class Gen2Access(TagAccess):
             if antenna:
                 self._antennas.switch_to(antenna)
             try:
-                return self._read(self.epc_bank, self.pc_word, 1, bytes.fromhex(target.password))
+                return self._read(self.epc_bank, self.pc_word, 1, self._password_to_find(target))
             except NoAnswer:  # How some firmware says that no tag is there.
                 self._channel.ask(commands.GET_VERSION)
             except Failure as failure:
@@ -122,6 +123,9 @@ class Gen2Access(TagAccess):
                     raise
                 failed = failure
         raise failed
+
+    def _password_to_find(self, target: OnTag) -> bytes:
+        return bytes(4)  # A Gen2 tag lets anyone read its EPC bank.
 
     def _change(self, command: Command[TagReply], data: bytes) -> None:
         self._match.confirm(self._epc)
@@ -202,6 +206,9 @@ class GbAccess(Gen2Access):
     def _read(self, bank: str, offset: int, words: int, password: bytes) -> TagReply:
         request = _gb_place(bank, offset) + words.to_bytes(2) + password
         return self._on_tag(commands.GB_READ, request)
+
+    def _password_to_find(self, target: OnTag) -> bytes:
+        return bytes(4) if isinstance(target, KillTag) else bytes.fromhex(target.password)
 
     def _gb_lock(self, arguments: GbLock) -> Result:
         how = bytes([_GB_BANKS.index(arguments.bank), _GB_ACCESS[arguments.access]])

@@ -174,9 +174,11 @@ class Inventory:
                 self._fetch(commands.TAKE_BUFFER, expected, found)
             self._channel.ask(commands.CLEAR_BUFFER)
             self._channel.listener.tags(list(found.values()))
+        elif self._channel.link.now() < self._round_ends:
+            return  # Cut short, so an empty buffer says nothing.
         elif self._buffered:
             self._channel.listener.doubt()  # A reboot empties the buffer, too.
-        elif self._channel.link.now() >= self._round_ends:
+        else:
             self._channel.listener.reading()
         self._buffered = expected
 

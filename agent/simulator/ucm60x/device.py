@@ -52,6 +52,7 @@ class Ucm60x(Device):
         self.access = access.Access()
         self.images: dict[int, bytes] = {}
         """The last whole image that each upgrade command was sent."""
+        self.reports = 0
         self.power_on()
 
     def power_on(self) -> None:
@@ -62,7 +63,7 @@ class Ucm60x(Device):
         self._buffer: dict[bytes, tuple[bytes, int]] = {}
         self._upload: list[bytes] = []
         self._next_round = self._next_alarm = self._next_keepalive = 0.0
-        self._hop = self._stops = 0
+        self._stops = 0
         self._after_custom = False
 
     @property
@@ -290,10 +291,10 @@ class Ucm60x(Device):
         return not select[0] or tag.matches(select[1] & 3, offset, select[6], select[8:])
 
     def _report(self, run: inventory.Run, tag: Tag, antenna: int) -> None:
-        self._hop += 1
+        self.reports += 1
         epc = tag.epc
         radio = inventory.signal(self.field.signal_dbm(tag, antenna), len(epc))
-        radio += self.ram.frequency_khz(self._hop).to_bytes(3)
+        radio += self.ram.frequency_khz(self.reports).to_bytes(3)
         crc = b"" if tag.gb else tag.crc
         if run.code == 0x80:
             name = tag.pc + epc + crc
