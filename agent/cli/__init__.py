@@ -9,7 +9,18 @@ import typer
 from agent import __version__
 from agent.model.errors import ConfigError, Failure, LineError
 
-SUBCOMMANDS = ("run", "demo", "check", "simulate", "probe", "decode", "send", "list")
+SUBCOMMANDS = (
+    "run",
+    "demo",
+    "check",
+    "simulate",
+    "probe",
+    "decode",
+    "send",
+    "watch",
+    "list",
+    "schema",
+)
 
 
 def _version(asked: bool) -> None:
@@ -28,12 +39,14 @@ def main() -> None:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
     asked = [name for name in sys.argv[1:2] if name in SUBCOMMANDS]
-    for name in asked or SUBCOMMANDS:
-        app.command(name)(importlib.import_module(f"agent.cli.{name}").command)
     try:
+        for name in asked or SUBCOMMANDS:
+            app.command(name)(importlib.import_module(f"agent.cli.{name}").command)
         app(prog_name="uhf2mqtt")
     except (ConfigError, Failure, LineError) as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, ConfigError) else 1)
+    except KeyboardInterrupt:  # While loading, which takes seconds on a small Pi.
+        sys.exit(130)
     except BrokenPipeError:  # As in `uhf2mqtt decode | head`.
         os._exit(0)

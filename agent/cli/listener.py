@@ -1,5 +1,7 @@
 """A connection for hearing a whole fleet."""
 
+from paho.mqtt.reasoncodes import ReasonCode
+
 from agent.cli.remote import Remote
 from agent.model.errors import Failure
 from agent.mqtt.client import Disconnected
@@ -21,7 +23,8 @@ class Listener(Remote):
             client._wait(lambda: client._granted is not None, "The broker does not answer")
         except Disconnected as cause:
             raise self._lost(cause) from None
-        if all(code.is_failure for code in client._granted or ()):
+        granted: list[ReasonCode] = client._granted or []
+        if all(code.is_failure for code in granted):
             raise Failure(
                 "forbidden", f"The broker does not let this user read {base}/{topics[0]}."
             )

@@ -1,7 +1,8 @@
 """What the daemon publishes. The AsyncAPI description is generated from these types."""
 
-from typing import Any, Literal, NotRequired
+from typing import Annotated, Any, Literal, NotRequired, get_args
 
+from pydantic import Field
 from typing_extensions import TypedDict
 
 from agent.model.errors import ErrorCode, Failure
@@ -19,32 +20,51 @@ AlarmName = ReaderAlarm | GatewayAlarm
 Activity = Literal["running", "stopped", "paused", "sleeping", "carrier", "offline"]
 
 
+def _about(description: str) -> Any:
+    return Field(description=description)
+
+
+def _names(alarms: object) -> Any:
+    items: Any = {"type": "string", "enum": list(get_args(alarms))}
+    return Field(description="The alarms that stand.", json_schema_extra={"items": items})
+
+
+Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+Hex = Annotated[str, Field(pattern="^([0-9A-F]{2})*$")]
+Count = Annotated[int, Field(ge=0)]
+Gs1 = Annotated[
+    dict[str, str], _about("`scheme`, `uri`, and the scheme's keys, such as `gtin` and `serial`.")
+]
+
+
 class Stamp(TypedDict):
     """What every message from the outbox carries."""
 
-    id: str
-    seq: int
-    time: str
+    id: Annotated[str, _about("Unique for good, and the same on a redelivery.")]
+    seq: Annotated[int, Field(ge=1), _about("Counts from 1 on each topic at each start.")]
+    time: Annotated[Time, _about("When it happened, not when it was sent. UTC.")]
     gateway: str
-    clock_synced: NotRequired[Literal[False]]
+    clock_synced: NotRequired[
+        Annotated[Literal[False], _about("Present while the gateway's clock may be wrong.")]
+    ]
 
 
 class TagFacts(TypedDict, total=False):
     """What is known of a tag besides its EPC."""
 
-    name: str
-    gs1: dict[str, str]
-    pc: str
-    antenna: int
+    name: Annotated[str, _about("From `names` or `names_file`.")]
+    gs1: Gs1
+    pc: Annotated[Hex, _about("The Gen2 protocol control word.")]
+    antenna: Annotated[int, _about("Of the latest read, as are `rssi_dbm` and `frequency_khz`.")]
     rssi_dbm: int
     frequency_khz: int
-    reads: int
-    tid: str
-    data: str
-    temperature_c: float
-    signal: int
-    first_seen: str
-    last_seen: str
+    reads: Annotated[Count, _about("In this visit.")]
+    tid: Hex
+    data: Annotated[Hex, _about("What `inventory.data` asks for.")]
+    temperature_c: Annotated[float, _about("Of a sensor tag.")]
+    signal: Annotated[int, _about("A signal strength on the reader's own scale.")]
+    first_seen: Annotated[Time, _about("Not in `arrived`, nor are the keys that follow.")]
+    last_seen: Time
     dwell_s: float
     peak_rssi_dbm: int
 
@@ -54,7 +74,7 @@ class TagEvent(Stamp, TagFacts):
 
     event: Literal["arrived", "seen", "departed"]
     reader: str
-    epc: str
+    epc: Hex
 
 
 class AlarmEvent(Stamp):
@@ -63,13 +83,15 @@ class AlarmEvent(Stamp):
     event: Literal["raised", "cleared"]
     alarm: AlarmName
     reader: NotRequired[str]
-    message: NotRequired[str]
-    reason: NotRequired[str]
-    source: NotRequired[Literal["reader", "poll"]]
+    message: NotRequired[Annotated[str, _about("The cause, for people.")]]
+    reason: NotRequired[Annotated[str, _about("The cause, in a word for programs.")]]
+    source: NotRequired[
+        Annotated[Literal["reader", "poll"], _about("The reader's own warning, or a measurement.")]
+    ]
     temperature_c: NotRequired[float]
-    dropped: NotRequired[int]
-    dropped_from: NotRequired[str]
-    dropped_until: NotRequired[str]
+    dropped: NotRequired[Annotated[Count, _about("Events lost to a full outbox.")]]
+    dropped_from: NotRequired[Time]
+    dropped_until: NotRequired[Time]
 
 
 _Way = TypedDict("_Way", {"from": str, "to": str}, total=False)
@@ -79,40 +101,40 @@ class ZoneEvent(Stamp, _Way):
     """A tag entered its first zone, moved to another, or left the last."""
 
     event: Literal["entered", "moved", "left"]
-    epc: str
-    zone: str
+    epc: Hex
+    zone: Annotated[str, _about("Where the tag is now; in `left`, where it was.")]
     name: NotRequired[str]
-    gs1: NotRequired[dict[str, str]]
+    gs1: NotRequired[Gs1]
 
 
 class ReaderHealth(TypedDict):
     online: bool
     temperature_c: NotRequired[float]
-    tags_present: int
-    reads: int
+    tags_present: Count
+    reads: Annotated[Count, _about("Since the daemon started.")]
     reads_per_s: float
-    bad_frames: int
-    alarms: list[str]
+    bad_frames: Count
+    alarms: Annotated[list[str], _names(ReaderAlarm)]
 
 
 class OutboxHealth(TypedDict):
-    queued: int
-    dropped: int
-    dropped_from: NotRequired[str]
-    refused: int
+    queued: Annotated[Count, _about("Events that the broker has not yet accepted.")]
+    dropped: Annotated[Count, _about("Events lost to a full outbox.")]
+    dropped_from: NotRequired[Time]
+    refused: Annotated[Count, _about("Messages that the broker refused.")]
 
 
 class Heartbeat(TypedDict):
     """The health of the gateway and of each reader."""
 
-    time: str
+    time: Time
     gateway: str
     version: str
-    instance: str
-    uptime_s: int
-    heartbeat_s: float
-    clock_synced: bool
-    alarms: list[str]
+    instance: Annotated[str, _about("Random at each start. Event ids begin with it.")]
+    uptime_s: Count
+    heartbeat_s: Annotated[float, _about("The next heartbeat is due within this time.")]
+    clock_synced: Annotated[bool, _about("If false, `time` may be wrong.")]
+    alarms: Annotated[list[str], _names(GatewayAlarm)]
     outbox: OutboxHealth
     readers: dict[str, ReaderHealth]
 
@@ -127,21 +149,48 @@ class State(TypedDict):
     details: NotRequired[dict[str, str]]
     baud: NotRequired[int]
     address: NotRequired[int]
-    limits: NotRequired[dict[str, Any]]
+    limits: NotRequired[
+        Annotated[dict[str, Any], _about("Such as `max_power_dbm`, `regions`, `bauds` and `pins`.")]
+    ]
     inventory: Activity
-    capabilities: list[str]
+    capabilities: Annotated[list[str], _about("Its commands, and features such as `rssi`.")]
     settings: dict[str, Any]
     overrides: dict[str, Any]
-    refused: dict[str, str]
-    unsaved: list[str]
-    flash_writes: int
+    refused: Annotated[dict[str, str], _about("Wanted settings that it does not take, and why.")]
+    unsaved: Annotated[list[str], _about("Settings that differ from the reader's flash.")]
+    flash_writes: Count
+
+
+class ListedTag(TagFacts):
+    epc: Hex
+    age_s: Annotated[float, _about("Since its latest read.")]
+
+
+class TagListing(TypedDict):
+    """The result of `get_tags` and `scan`."""
+
+    count: Annotated[Count, _about("All tags. Past `limit`, those read latest are listed.")]
+    reads: Count
+    tags: list[ListedTag]
+    health: NotRequired[ReaderHealth]
+
+
+class Configured(TypedDict):
+    """The result of `configure` and of a `config` message."""
+
+    changed: list[str]
+    saved: Annotated[bool, _about("Whether the reader's flash was written.")]
+    pending: NotRequired[
+        Annotated[bool, _about("The reader is offline. A second response follows once it is back.")]
+    ]
+    warning: NotRequired[str]
 
 
 class Error(TypedDict):
     code: ErrorCode
     message: str
-    reader_code: NotRequired[str]
-    setting: NotRequired[str]
+    reader_code: NotRequired[Annotated[str, _about("The reader's own status, such as `0x36`.")]]
+    setting: NotRequired[Annotated[str, _about("The setting that was refused.")]]
 
 
 class Response(TypedDict):
@@ -150,7 +199,9 @@ class Response(TypedDict):
     id: NotRequired[str | int]
     command: NotRequired[str]
     ok: bool
-    result: NotRequired[dict[str, Any]]
+    result: NotRequired[
+        Annotated[dict[str, Any], _about("If `ok`. Its keys depend on the command.")]
+    ]
     error: NotRequired[Error]
 
 
@@ -159,8 +210,8 @@ class Progress(TypedDict):
 
     id: str | int
     command: str
-    sent_bytes: int
-    size_bytes: int
+    sent_bytes: Count
+    size_bytes: Count
 
 
 def response(

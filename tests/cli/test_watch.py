@@ -1,0 +1,201 @@
+"""`uhf2mqtt watch`: the program on a terminal and in a pipe, then its view at the extremes."""
+
+import json
+import signal
+import time
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from agent.cli import board as boards
+from agent.cli.board import Board
+from agent.cli.polling import MAX_READERS, Polling
+from agent.cli.selection import Selection
+from agent.cli.view import draw
+from agent.model.clock import timestamp
+from agent.mqtt.client import Incoming
+from tests.cli.terminal import Running
+from tests.support.site import EPC, OTHER
+from tests.support.waiting import until
+
+NAME = "[red]Bike[/] :smile:"
+
+
+def watch(site, *arguments, url=None, **options):
+    running = Running("watch", *arguments, "--broker", url or site.broker.url, **options)
+    return site.cleanup.enter_context(running)
+
+
+def test_the_signal_is_live_between_events_and_after_a_broker_restart(site):
+    reader = site.reader(tags={"depart_after_s": 2})
+    tag = reader.field.add(EPC, rssi_dbm=-80)
+    site.start(names={EPC: NAME})
+    site.wait("door/tag")
+    view = watch(site, "do*/door", size=(90, 24))
+    weak = view.shows(r"\[red\]Bike\[/\] :smile: +1 +-80 +(█+)")[1]
+    view.shows(r"dock/door +online +41 °C +[\d,]+ reads/s +1 tag")
+    tag.rssi_dbm[1] = -40
+    assert len(view.shows(r"-40 +(█+).* ▂[▂·]*▇")[1]) > len(weak)
+
+    site.broker.stop()
+    view.shows("No connection to mqtt://127.0.0.1")
+    tag.rssi_dbm[1] = -55
+    site.broker.start()
+    view.shows(r"-55 +█")
+    reader.temperature_c = 81
+    reader.field.remove(EPC)
+    view.shows(r"dock/door +online +over_temperature")
+    view.shows(r":smile: +1 +departed")
+    view.resize(40, 8)
+    until(lambda: [len(line) for line in view.screen] == [40] * 8, "a smaller frame")
+    site.daemon.kill()
+    view.shows(r"dock/door +offline")
+    assert view.stop() == 0 and "\x1b[?1049l" in view.output and "\x1b[?25h" in view.output
+
+
+def test_without_get_tags_it_shows_events_and_says_why(site):
+    acl = site.folder / "acl"
+    acl.write_text("topic readwrite #\nuser guest\ntopic read #\n")
+    site.broker.restart(f"acl_file {acl}")
+    reader = site.reader()
+    site.start(allow=["control"])
+    not_allowed = watch(site, size=(100, 24))
+    guest_url = site.broker.url.replace("//", "//guest@")
+    denied = watch(site, url=guest_url, size=(100, 24), env={"PYTHONIOENCODING": "ascii"})
+    not_allowed.shows('Events only from dock/door: its allow list lacks "read"')
+    denied.shows("Events only from dock/door: the broker denies")
+    reader.field.add(EPC, rssi_dbm=-61)
+    not_allowed.shows(f"{EPC} +1 +-61 +█")
+    denied.shows(f"{EPC} +1 +-61 +###")
+    assert denied.stop(signal.SIGTERM) == 0
+
+
+def test_piped_it_prints_json_lines_and_sends_nothing(site):
+    reader = site.reader()
+    site.start()
+    piped = watch(site, "d?ck")
+    assert piped.printed(topic=site.topic("status"))["status"] == "online"
+    assert piped.printed(topic=site.topic("door/state"))["retained"]
+    reader.field.add(EPC)
+    assert piped.printed(event="arrived") == {"topic": site.topic("door/tag")} | site.wait(
+        "door/tag"
+    )
+    assert not site.texts("door/command")
+
+    site.broker.restart()
+    until(lambda: "again.\nConnected" in piped.errors, "the reconnect")
+    site.watcher.publish("uhf2mqtt/yard/door/tag", {"epc": OTHER})
+    site.watcher.publish(site.topic("door/command"), {"password": "5EC2E700"})
+    deep = b'{"a":' * 1010 + b"1" + b"}" * 1010
+    for payload in (deep, b'{"topic": 1}', b"\xff\x1b[2J\n", '{"name": "Küche\x9b"}'):
+        site.watcher.publish(site.topic("door/tag"), payload)
+    until(lambda: '"Küche\\u009b"' in piped.output, "the last message")
+    assert piped.printed(text="\ufffd\x1b[2J\n") and piped.printed(text='{"topic": 1}')
+    assert piped.stop() == 0 and piped.output.replace("\n", "").isprintable()
+    assert OTHER not in piped.output and "5EC2E700" not in piped.output
+
+
+def tell(board, topic, payload, retained=False):
+    data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+    board.take(Incoming(topic, data, retained), time.monotonic())
+
+
+def fleet(gateways=1):
+    board = Board(Selection())
+    for number in range(gateways):
+        tell(board, f"g{number}/status", b"online")
+        tell(board, f"g{number}/heartbeat", {"readers": {"door": {"online": True}}})
+    return board
+
+
+def frame(board, width=80, height=24):
+    lines = draw(board, "title", "a note", width, height)
+    assert len(lines) <= height and all(line.cell_len <= width for line in lines)
+    assert all(line.plain.isprintable() for line in lines)
+    return "\n".join(line.plain for line in lines)
+
+
+def test_of_many_tags_the_strongest_are_shown_and_memory_is_bounded(monkeypatch):
+    monkeypatch.setattr(boards, "MAX_TAGS", 10_000)
+    board = fleet()
+    for number in range(11_000):
+        tag = {"event": "arrived", "epc": f"{number:024X}", "rssi_dbm": -70, "name": "荷物" * 30}
+        tell(board, "g0/door/tag", tag)
+    tell(board, "g0/door/tag", {"event": "arrived", "epc": EPC, "rssi_dbm": -41})
+    rows = frame(board).count(" -70 ") + 1
+    assert len(board.present) == 10_000 and f"and {10_000 - rows:,} more" in frame(board)
+    for size in ((200, 60), (80, 24), (60, 12), (40, 8), (20, 6)):
+        assert "11223344" in frame(board, *size) and "-41" in frame(board, *size)
+    frame(board, 1, 1)
+    for number in range(11_000):
+        tell(board, "g0/door/tag", {"event": "departed", "epc": f"{number:024X}"})
+    assert len(board.present) == 1 and len(board.departed) <= 100 and len(board.log) <= 20
+
+
+def test_only_a_whole_listing_proves_a_tag_gone():
+    board = fleet()
+    tell(board, "g0/door/tag", {"event": "arrived", "epc": EPC})
+    for count, present in ((2, [EPC, OTHER]), (1, [OTHER])):
+        board.take_listing(("g0", "door"), {"count": count, "tags": [{"epc": OTHER}]}, 0)
+        assert [tag.epc for tag in board.present.values()] == present
+
+
+@pytest.mark.parametrize("clock", [{}, {"clock_synced": False}])
+def test_an_event_from_the_backlog_shows_its_age_if_the_clock_is_set(clock):
+    board = fleet()
+    then = timestamp(time.time() - 3.5 * 3600)
+    tell(board, "g0/door/tag", {"event": "arrived", "epc": EPC, "time": then, **clock})
+    assert ("3 h" in frame(board)) == (not clock)
+
+
+def test_a_fleet_is_not_polled_and_its_troubles_come_first():
+    board = fleet(500)
+    tell(board, "g499/door/alarm", {"event": "raised", "alarm": "antenna_missing"})
+    polling = Polling(board)
+    assert polling.due(0) == [] and f"at most {MAX_READERS} readers" in polling.note
+    assert "g499/door  online  antenna_missing" in frame(board)
+
+
+def test_an_unanswered_reader_is_asked_ever_less_often():
+    polling = Polling(fleet())
+    assert [second for second in range(31) if polling.due(second)] == [0, 3, 9, 18, 30]
+    assert "not answered" in polling.note
+    polling.take(Incoming("g0/door/response", b'{"command":"get_tags","ok":true}', False), 31)
+    assert polling.note is None and polling.due(31.5) == ["g0/door"]
+
+
+KEYS = (
+    *("epc", "name", "antenna", "rssi_dbm", "reads", "age_s", "alarm", "message", "time", "from"),
+    *("temperature_c", "alarms", "online", "inventory", "settings", "power_dbm", "outbox"),
+    *("queued", "uptime_s", "heartbeat_s", "reads_per_s", "tags_present"),
+)
+VALUES = st.one_of(
+    st.sampled_from(
+        [None, True, [], "[/x]\x1b[2J\n", "0001-01-01T00:00:00", ["\x9b", 1], "荷" * 200]
+    ),
+    st.text(max_size=5),
+    st.integers(),
+    st.floats(allow_nan=False, allow_infinity=False),
+)
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.dictionaries(st.sampled_from(KEYS), VALUES, min_size=6), min_size=1, max_size=3),
+    st.sampled_from(["arrived", "departed", "raised", "\x1b[2J"]),
+    st.integers(1, 130),
+    st.integers(1, 40),
+)
+def test_no_payload_breaks_the_view_or_steers_the_terminal(bodies, event, width, height):
+    board = fleet()
+    for body in bodies:
+        body = {"event": event, "epc": EPC, **body}
+        readers = {"door": {"online": True, **body}, "a/#\x1b": body}
+        tell(board, "g0/heartbeat", {**body, "readers": readers}, retained=True)
+        for topic in ("zone", "alarm", "door/tag", "door/alarm", "door/state", "[/b]\x9b/tag"):
+            tell(board, f"g0/{topic}", body)
+            tell(board, f"g1/{topic}", b"\xff[")
+        board.take_listing(("g0", "door"), {"tags": [body, 3], "health": body}, time.monotonic())
+        frame(board, width, height)
+        assert set(Polling(board).due(0)) <= {"g0/door"}
