@@ -12,3 +12,5 @@ def site(tmp_path):
     site = Site(tmp_path)
     with site.cleanup:
         yield site
+    for log in {daemon.log for daemon in site.launched}:
+        print(log)

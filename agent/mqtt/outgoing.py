@@ -134,9 +134,9 @@ class Outgoing:
         """An event stays in the outbox. Later ones on a denied topic wait, to keep the order."""
         self._rows_in_flight -= bool(message.row_id)
         self._leave(message)
-        if whole_topic and message.row_id:
-            if self._held.setdefault(message.topic, message) is not message:
-                return
+        holds = whole_topic and message.row_id
+        if holds and self._held.setdefault(message.topic, message) is not message:
+            return
         self.refusals += 1
         self._troubled |= message.topic not in self._held
         text = f"The broker refuses a message on {message.topic}: {reason}"

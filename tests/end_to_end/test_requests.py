@@ -30,7 +30,7 @@ def test_bad_requests_are_told_why(site):
         '{"command": "scan", "duration_s": 1e9}': "less than or equal to 60",
         '{"command": "read_tag", "bank": "tid"}': "epc is required",
         '{"command": "read_tag", "bank": "tid", "epc": "XYZ"}': "epc must be hex",
-        '{"command": "read_tag", "epc": "1234", "bank": "user", "password": "hunter22"}': "password",
+        '{"command": "read_tag", "bank": "user", "password": "hunter22"}': "password must be hex",
         '{"command": "write_epc", "epc": "1234", "new_epc": "5678"}': "id is required",
         '{"id": 1, "command": "kill_tag", "epc": "1234", "password": "00000000"}': "zeros",
         '{"id": 2, "command": "set_baud", "baud": 12345}': "must be one of",

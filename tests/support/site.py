@@ -37,6 +37,7 @@ class Site:
         self.watcher = self.watch()
         self.wires = {}
         self.daemon = None
+        self.launched = []
         self.config = {
             "gateway": "dock",
             "state_dir": folder / "state",
@@ -99,7 +100,8 @@ class Site:
 
     def launch(self, daemon):
         daemon.start()
-        self.cleanup.callback(lambda: (daemon.kill(), print(daemon.log)))
+        self.cleanup.callback(daemon.kill)
+        self.launched.append(daemon)
         return daemon
 
     def reboot(self, name="door"):

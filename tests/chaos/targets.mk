@@ -1,0 +1,7 @@
+.PHONY: chaos soak
+
+chaos: dev
+	$(BIN)/python -m tests.chaos.run $(ARGS)
+
+soak: dev
+	$(BIN)/python -m tests.chaos.soak $(ARGS)

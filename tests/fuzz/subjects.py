@@ -1,0 +1,91 @@
+"""What is fuzzed. Each function takes any bytes, and fails on a crash or an unbounded buffer."""
+
+import functools
+import json
+import tempfile
+from pathlib import Path
+
+from agent.model.errors import Failure
+from agent.mqtt.client import Incoming
+from agent.mqtt.gate import Gate
+from agent.mqtt.outgoing import Outgoing
+from agent.mqtt.topics import Topics
+from agent.protocols.registry import FAMILIES
+from agent.reader.overrides import Overrides
+from agent.settings.config import Config
+from agent.simulator.registry import DEVICES
+from agent.store.alarms import Alarms
+from agent.store.events import Events
+from agent.store.store import Store
+from tests.support.links import connect
+from tests.support.site import EVERYTHING
+
+MAX_HELD_BYTES = 1024
+
+
+@functools.cache
+def _parser_type(family):
+    return type(connect(FAMILIES[family], DEVICES[family]()).channel.parser)
+
+
+def _held(value):
+    if isinstance(value, bytes | bytearray):
+        return len(value)
+    items = (
+        value.values()
+        if isinstance(value, dict)
+        else value
+        if isinstance(value, list | tuple)
+        else ()
+    )
+    return sum(map(_held, items))
+
+
+def frames(family, data):
+    """The first byte gives the size of the pieces; the line falls silent after every fourth."""
+    parser, step, stream = _parser_type(family)(), (data[:1] or b"\0")[0] + 1, data[1:]
+    for number, at in enumerate(range(0, len(stream), step)):
+        parser.feed(stream[at : at + step])
+        if number % 4 == 3:
+            parser.flush()
+        assert _held(vars(parser)) <= MAX_HELD_BYTES
+    FAMILIES[family].recognise(stream)
+    explained = list(FAMILIES[family].explain(stream))
+    assert "".join(frame["hex"] for frame in explained) == stream.hex().upper()
+    json.dumps(explained)
+
+
+@functools.cache
+def _gateway():
+    folder = tempfile.TemporaryDirectory()
+    config = Config(allow=EVERYTHING, readers={"door": {"port": "none", "max_power_dbm": 20}})
+    store = Store(Path(folder.name), 1, 1)
+    store.start(lambda: None)
+    topics = Topics("base", "dock")
+    outgoing = Outgoing(topics.prefix, store, Alarms(Events(store, "dock")))
+    overrides, answers = Overrides("door", config.readers["door"], store), []
+    outgoing.reply = answers.append
+
+    def carry_out(request):
+        try:
+            if request.command in ("config", "configure"):
+                json.dumps(overrides.resolve(overrides.patched(request.arguments))[0])
+        except Failure as failure:
+            request.finish(failure)
+        else:
+            request.finish({})
+
+    return folder, Gate("door", config, topics, outgoing, store, carry_out), answers
+
+
+def requests(data):
+    """The first byte picks the topic. Whatever follows gets exactly one short answer."""
+    _, gate, answers = _gateway()
+    answers.clear()
+    handler = gate.configuration if data[:1] == b"c" else gate.command
+    handler(Incoming("", data[1:] or b" ", retained=False))
+    (answer,) = answers
+    assert len(answer.payload) < 4096 and isinstance(json.loads(answer.payload)["ok"], bool)
+
+
+SUBJECTS = {**{name: functools.partial(frames, name) for name in FAMILIES}, "requests": requests}
