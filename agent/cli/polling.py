@@ -24,6 +24,7 @@ class _Poll:
     due_at: float = -math.inf
     unanswered: int = 0
     trouble: str | None = None
+    refused: bool = False
 
 
 class Polling:
@@ -54,7 +55,7 @@ class Polling:
             if now >= poll.due_at:
                 if poll.unanswered:
                     poll.trouble = "get_tags is not answered"
-                poll.unanswered += 1
+                poll.unanswered, poll.refused = poll.unanswered + 1, False
                 poll.due_at = now + min(_PATIENCE_S * poll.unanswered, _RETRY_S)
                 targets.append("/".join(source))
         return targets
@@ -67,7 +68,8 @@ class Polling:
         if answer.get("command") != "get_tags":
             return
         if answer.get("ok") is True:
-            poll.due_at, poll.unanswered, poll.trouble = now + _EVERY_S, 0, None
+            if not poll.refused:  # Otherwise it was somebody else who asked.
+                poll.due_at, poll.unanswered, poll.trouble = now + _EVERY_S, 0, None
             self._board.take_listing((gateway, reader), table(answer.get("result")), now)
         elif table(answer.get("error")).get("code") == "forbidden":
             self._refuse(poll, 'its allow list lacks "read"', now)
@@ -80,6 +82,7 @@ class Polling:
 
     def _refuse(self, poll: _Poll, why: str, now: float) -> None:
         poll.due_at, poll.unanswered, poll.trouble = now + _RETRY_S, 0, why
+        poll.refused = True
 
     def _choose(self, now: float) -> None:
         reachable = (

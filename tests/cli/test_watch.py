@@ -14,6 +14,7 @@ from agent.cli.polling import MAX_READERS, Polling
 from agent.cli.selection import Selection
 from agent.cli.view import draw
 from agent.model.clock import timestamp
+from agent.model.errors import Failure
 from agent.mqtt.client import Incoming
 from tests.cli.terminal import Running
 from tests.support.site import EPC, OTHER
@@ -61,9 +62,9 @@ def test_without_get_tags_it_shows_events_and_says_why(site):
     reader = site.reader()
     site.start(allow=["control"])
     not_allowed = watch(site, size=(100, 24))
+    not_allowed.shows('Events only from dock/door: its allow list lacks "read"')
     guest_url = site.broker.url.replace("//", "//guest@")
     denied = watch(site, url=guest_url, size=(100, 24), env={"PYTHONIOENCODING": "ascii"})
-    not_allowed.shows('Events only from dock/door: its allow list lacks "read"')
     denied.shows("Events only from dock/door: the broker denies")
     reader.field.add(EPC, rssi_dbm=-61)
     not_allowed.shows(f"{EPC} +1 +-61 +█")
@@ -163,6 +164,14 @@ def test_an_unanswered_reader_is_asked_ever_less_often():
     assert "not answered" in polling.note
     polling.take(Incoming("g0/door/response", b'{"command":"get_tags","ok":true}', False), 31)
     assert polling.note is None and polling.due(31.5) == ["g0/door"]
+
+
+def test_a_denied_watcher_is_not_set_off_by_the_answers_to_another():
+    polling = Polling(fleet())
+    assert polling.due(0)
+    polling.denied(Failure("forbidden", "No publishing to uhf2mqtt/g0/door/command."), 0)
+    polling.take(Incoming("g0/door/response", b'{"command":"get_tags","ok":true}', False), 1)
+    assert not polling.due(29) and polling.due(30)
 
 
 KEYS = (
