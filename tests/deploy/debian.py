@@ -12,6 +12,7 @@ from tests.support.waiting import until
 
 REPOSITORY = Path(__file__).parents[2]
 CLONE = "/root/my clone"
+_UP = ("running", "degraded")
 _PASSED_ON = ("PIP_INDEX_URL", "PIP_DEFAULT_TIMEOUT", "http_proxy", "https_proxy", "no_proxy")
 
 
@@ -37,6 +38,7 @@ class Root:
         subprocess.run(["cp", "-a", base, folder], check=True)
         if not self.path(CLONE).exists():
             subprocess.run(["git", "clone", "-q", REPOSITORY, self.path(CLONE)], check=True)
+        self.path("/etc/hosts").write_text("127.0.0.1 localhost\n")
         # pip must trust what this machine trusts.
         shutil.copy(ssl.get_default_verify_paths().cafile, self.path("/etc/host-ca.pem"))
         self.path("/etc/pip.conf").write_text("[global]\ncert = /etc/host-ca.pem\n")
@@ -70,7 +72,7 @@ class Root:
     @contextlib.contextmanager
     def booted(self):
         command = [*self._nspawn, "--boot", "--private-network", "--console=passive"]
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
 
         def init():
             with contextlib.suppress(OSError):
@@ -90,6 +92,3 @@ class Root:
 
     def remove(self):
         shutil.rmtree(self.folder)
-
-
-_UP = ("running", "degraded")
