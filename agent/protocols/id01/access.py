@@ -6,6 +6,7 @@ from functools import partial
 
 from agent.model.commands import NO_PASSWORD, LockTag, OnTag, ReadTag, Result, WriteEpc, WriteTag
 from agent.model.errors import Failure, NoAnswer
+from agent.model.reads import TagRead
 from agent.protocols import gen2
 from agent.protocols.access import Aimed, TagAccess
 from agent.protocols.driver import Action
@@ -153,10 +154,12 @@ class Id01Access(TagAccess):
     def _only_tag(self, looks: int) -> bytes:
         """Counts in every way that the unit has: as a list, one by one, and from its stream."""
         channel, settings = self._channel, self._inventory.settings
-        listed = self._listed(must=settings.get("tag_mode") == "multiple")
+        fetched = self._listed(must=settings.get("tag_mode") == "multiple")
         with channel.gathering() as streamed:
             answers = [channel.ask(commands.IDENTIFY) for _ in range(looks)]
-        listed |= {read.epc for read in streamed}
+        if records := [*fetched, *streamed]:  # With `repeat_filter`, they would not come again.
+            channel.listener.tags(records)
+        listed = {read.epc for read in records}
         singles = {read.epc for read in answers if read}
         # The answer to 82 has twelve bytes, whatever the length of the EPC.
         alike = {epc[:_USUAL_EPC_BYTES].ljust(_USUAL_EPC_BYTES, b"\0") for epc in listed | singles}
@@ -171,15 +174,15 @@ class Id01Access(TagAccess):
             return self.retry(lambda: self.read("epc", _EPC_WORD, _USUAL_EPC_BYTES // 2, b""))
         return (listed or singles).pop()
 
-    def _listed(self, must: bool) -> set[bytes]:
+    def _listed(self, must: bool) -> list[TagRead]:
         try:
             self._channel.ask(commands.IDENTIFY_ALL, attempts=3 if must else 1)
             self._channel.idle(_COLLECT_S)
-            return {read.epc for read in fetch(self._channel)}
+            return fetch(self._channel)
         except Failure as failure:
             if must and isinstance(failure, NoAnswer):
                 raise Failure("timeout", "The reader did not list the tags in reach") from None
-            return set()
+            return []
 
 
 def _check_end(end: int, limit: int) -> None:

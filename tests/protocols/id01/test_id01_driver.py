@@ -312,6 +312,14 @@ def test_a_change_needs_any_tag_and_exactly_the_one_tag(command, arguments):
     assert do(driver, command, any_tag=True, **arguments)["epc"] == EPC and repr(tag) != before
 
 
+def test_tags_that_are_counted_for_a_command_are_reported_too():
+    device, driver = bench(tags=())
+    seen(driver)
+    device.field.add(EPC)
+    do(driver, "read_tag", bank="user")
+    assert driver.channel.listener.epcs() == {EPC}
+
+
 def test_a_retry_does_not_reach_a_tag_that_took_the_first_ones_place():
     device, driver = bench()
 
