@@ -196,11 +196,15 @@ class Daemon:
             if self._reload:
                 self._reload = False
                 self._take_new_config()
-            for tick in self._on_tick:
-                tick()
+            self._tick()
             if poller.poll(max(0.0, min(tick_s, self._health.tick())) * 1000):
                 self._bell.clear()
+        self._tick()  # For what has happened since the last.
         return True
+
+    def _tick(self) -> None:
+        for tick in self._on_tick:
+            tick()
 
     def _take_new_config(self) -> None:
         try:

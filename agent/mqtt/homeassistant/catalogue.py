@@ -35,6 +35,8 @@ class Catalogue:
         ours = note.get("node") == places.node
         self._listed: Listing = {key: note[key] if ours else [] for key in _LISTS}
         self._wanted: Listing = {key: [] for key in _LISTS}
+        self._deleted: set[str] = set(note.get("deleted", ()) if ours else ())
+        """Devices whose deletion the broker has taken. Home Assistant warns of a second."""
         self._withdrawn: dict[str, bytes | None] = {}
 
     def want(self, enabled: bool, readers: Collection[str], epcs: Collection[str]) -> None:
@@ -43,11 +45,13 @@ class Catalogue:
         self._wanted = {
             key: sorted(items) if enabled else [] for key, items in zip(_LISTS, lists, strict=True)
         }
-        self._list({key: sorted({*self._listed[key], *self._wanted[key]}) for key in _LISTS})
+        self._listed = {key: sorted({*self._listed[key], *self._wanted[key]}) for key in _LISTS}
         kept, before = dict(self._topics(self._wanted)), self._withdrawn
         self._withdrawn = {t: removal for t, removal in self._topics(self._listed) if t not in kept}
+        self._deleted &= self._withdrawn.keys()
+        self._keep()
         for topic in self._withdrawn:
-            if topic not in before:
+            if topic not in before and topic not in self._deleted:
                 self._outgoing.retain(topic, b"")
                 self.connected()
 
@@ -64,13 +68,21 @@ class Catalogue:
         self._settle_at = time.monotonic() + self._settle_s
 
     def tick(self) -> None:
-        if self._withdrawn and self._outgoing.connected and time.monotonic() >= self._settle_at:
-            self._withdrawn = {}
-            self._list(self._wanted)
+        if not (self._withdrawn and self._outgoing.connected):
+            return
+        if time.monotonic() >= self._settle_at:
+            self._listed, self._withdrawn, self._deleted = self._wanted, {}, set()
+            self._keep()
+            return
+        waiting = self._outgoing._retained  # A deletion leaves it once it is acknowledged.
+        deleted = {t for t, removal in self._withdrawn.items() if removal and t not in waiting}
+        if deleted != self._deleted:
+            self._deleted = deleted
+            self._keep()
 
-    def _list(self, listed: Listing) -> None:
-        self._listed = listed
-        self._store.put(NOTE, {"node": self._places.node, **listed} if listed["prefixes"] else None)
+    def _keep(self) -> None:
+        note = {"node": self._places.node, **self._listed, "deleted": sorted(self._deleted)}
+        self._store.put(NOTE, note if self._listed["prefixes"] else None)
 
     def _topics(self, listing: Listing) -> Iterator[tuple[str, bytes | None]]:
         """The retained topics. Those of discovery come with a removal that is safe to repeat."""

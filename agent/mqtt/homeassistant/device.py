@@ -1,7 +1,7 @@
 """One reader as a device: its discovery message and the states of its entities."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import orjson
@@ -17,11 +17,18 @@ from agent.reader.desk import Desk
 from agent.reader.request import Request
 from agent.settings.config import Config
 from agent.store.events import Event
+from agent.store.store import Store
 
-NOTES = "homeassistant/"
+_IDENTITIES, _LAST_TAGS = "homeassistant/identity/", "homeassistant/last_tag/"
 _IDENTITY = ("model", "firmware", "uuid", "capabilities", "limits")
 _MEASURE_S = 10.0
 _NOT_A_STATE = ("None", "unknown", "unavailable")
+
+
+def forget_others(readers: Collection[str], store: Store) -> None:
+    for prefix in (_IDENTITIES, _LAST_TAGS):
+        for name in store.notes_under(prefix).keys() - readers:
+            store.put(prefix + name, None)
 
 
 class Device:
@@ -43,6 +50,8 @@ class Device:
         self._readings: dict[str, Any] = {}
         self._measured: dict[str, Any] = {}
         self._measured_at = 0.0
+        if last_tag := desk.session.store.note(_LAST_TAGS + self._name):
+            outgoing.retain(places.last_tag(self._name), orjson.dumps(last_tag))
 
     def status_changed(self, online: bool) -> None:
         """On the reader's thread. A reader that was away may have lost its outputs."""
@@ -67,7 +76,7 @@ class Device:
 
     def _identity(self, state: Mapping[str, Any]) -> dict[str, Any]:
         """A reader that has not answered in this run is taken to be what it was."""
-        store, key = self._session.store, NOTES + self._name
+        store, key = self._session.store, _IDENTITIES + self._name
         if state.get("capabilities"):
             store.put(key, {name: state[name] for name in _IDENTITY if name in state})
         identity: dict[str, Any] = store.note(key, {})
@@ -111,5 +120,6 @@ class Device:
             self._shown_arrival = event
             name = event.get("name")
             tag = name if name and name not in _NOT_A_STATE else event["epc"]
-            payload = orjson.dumps({"tag": tag, "epc": event["epc"], "time": event["time"]})
-            self._outgoing.retain(self._places.last_tag(self._name), payload)
+            last_tag = {"tag": tag, "epc": event["epc"], "time": event["time"]}
+            self._session.store.put(_LAST_TAGS + self._name, last_tag)
+            self._outgoing.retain(self._places.last_tag(self._name), orjson.dumps(last_tag))

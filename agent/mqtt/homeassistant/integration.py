@@ -9,7 +9,7 @@ from agent.mqtt.client import Incoming
 from agent.mqtt.connection import Connection
 from agent.mqtt.homeassistant import discovery
 from agent.mqtt.homeassistant.catalogue import Catalogue
-from agent.mqtt.homeassistant.device import NOTES, Device
+from agent.mqtt.homeassistant.device import Device, forget_others
 from agent.mqtt.homeassistant.live import Live
 from agent.mqtt.homeassistant.named_tags import NamedTags
 from agent.mqtt.homeassistant.places import Places
@@ -59,8 +59,7 @@ class HomeAssistant:
         self._named = NamedTags(places, outgoing, present)
         self._born = False
 
-        for name in events.store.notes_under(NOTES).keys() - desks.keys():
-            events.store.put(NOTES + name, None)
+        forget_others(desks, events.store)
         connection.subscribe(options.status_topic, self._on_birth)
         connection.on_connected.append(self._catalogue.connected)
         if options.enabled:
