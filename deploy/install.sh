@@ -185,7 +185,7 @@ configure() {
         put "$work/mqtt_password" $SECRET 600
     fi
     ! has ca-file || put "${given[ca-file]}" $ETC/ca.pem 644
-    ! has cert-file || put "${given[cert-file]}" $ETC/client.pem 644
+    ! has cert-file || put "${given[cert-file]}" $ETC/client.pem 640 $NAME # It may hold the key.
     ! has key-file || put "${given[key-file]}" $ETC/client.key 640 $NAME
 }
 

@@ -20,7 +20,9 @@ sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))'
 }
 
 if command -v "$python" >/dev/null && ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
-    echo "uhf2mqtt needs Python 3.11 or later. Name one with: make PYTHON=python3.11" >&2
+    hint="Name one with: make PYTHON=python3.11"
+    [ "$1" != service ] || hint="Raspberry Pi OS and Debian have it from version 12."
+    echo "uhf2mqtt needs Python 3.11 or later. $hint" >&2
     exit 1
 fi
 

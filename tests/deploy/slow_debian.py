@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import trustme
 
 from agent.model import clock
 from tests.deploy.debian import CLONE, Root, bootstrap
@@ -114,6 +115,19 @@ def test_make_demo_and_then_make_test(fresh):
     assert " passed" in fresh.run("make test JOBS=2 ARGS='tests/deploy tests/service'")
 
 
+def test_a_wheel_and_a_git_url_install_and_run_with_no_compiler(fresh):
+    fresh.run("""apt-get update; apt-get install -y --no-install-recommends python3-venv git
+        cp constraints.txt /srv; export PIP_CONSTRAINT=/srv/constraints.txt
+        git clone -q . /srv/uhf2mqtt; cd /srv; python3 -m venv git; python3 -m venv wheel
+        git/bin/pip install -q 'uhf2mqtt[demo] @ git+file:///srv/uhf2mqtt'
+        wheel/bin/pip wheel -q --no-deps ./uhf2mqtt; rm -r uhf2mqtt
+        wheel/bin/pip install -q "$(echo uhf2mqtt-*.whl)[demo]" """)
+    fresh.run("command -v gcc", status=1)
+    for way in ("git", "wheel"):
+        demo = f"cd /; timeout 120 /srv/{way}/bin/uhf2mqtt demo | grep -m 1 arrived"
+        assert '"arrived"' in fresh.run(demo)
+
+
 def test_the_sandbox_reaches_a_late_port_the_password_and_the_clock(gateway):
     gateway.wait("StatusText", "broker connected, 0 of 1 readers online")
     gateway.plug_in(EPC)
@@ -183,6 +197,31 @@ def test_an_upgrade_keeps_the_configuration_and_the_outbox(gateway):
     assert gateway.path(f"{CONFIG}.old").read_text() == config
     assert 'KERNEL=="ttyUSB7"' in gateway.run("cat /etc/udev/rules.d/99-uhf2mqtt.rules")
     assert len(gateway.run("ls /opt/uhf2mqtt/releases").split()) == 2
+
+
+def test_certificates_and_a_typed_password_and_then_a_finished_configuration(gateway):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(gateway.path("/etc/mosquitto/ca.pem"))
+    for file in ("/etc/mosquitto/server.pem", "/root/client.pem"):
+        issued = authority.issue_cert("localhost").private_key_and_cert_chain_pem
+        issued.write_to_path(gateway.path(file))
+    gateway.run(
+        "cat >>/etc/mosquitto/conf.d/a.conf; systemctl restart mosquitto",
+        stdin="listener 8883 127.0.0.1\nrequire_certificate true\ncafile /etc/mosquitto/ca.pem\n"
+        "certfile /etc/mosquitto/server.pem\nkeyfile /etc/mosquitto/server.pem\n",
+    )
+    command = (
+        f"{INSTALL} --reconfigure --port /dev/x --broker mqtts://localhost --username watcher "
+        "--ca-file /etc/mosquitto/ca.pem --cert-file ~/client.pem --key-file ~/client.pem"
+    )
+    assert "Broker password" in gateway.run("script /dev/null -qec", command, stdin="watcher\n")
+    gateway.wait("StatusText", "broker connected")
+    assert gateway.journal("EVENT=broker connected")[-1]["BROKER"] == "mqtts://localhost:8883"
+
+    gateway.run(f"sed s/door/gate/ {CONFIG} >~/own; {INSTALL} --reconfigure --config ~/own")
+    gateway.wait("StatusText", "broker connected")
+    assert gateway.journal("READER=gate")
+    assert gateway.run("cd /etc/uhf2mqtt; stat -c %a config.toml client.*").split() == ["640"] * 3
 
 
 def test_a_bad_upgrade_leaves_the_old_version_running(gateway):
