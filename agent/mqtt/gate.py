@@ -144,6 +144,7 @@ class Gate:
         answer = response(request.id, request.command, outcome)
         turned_away = isinstance(outcome, Failure) and outcome.code in ("busy", "offline")
         repeats: list[Route] = []
+        began = False
         if key:
             with self._lock:
                 began = self._answers.get(key) is not None
@@ -161,7 +162,10 @@ class Gate:
                 outcome=outcome.code if isinstance(outcome, Failure) else "ok",
             )
         for each in (route, *repeats):
-            self._send(answer, each)
+            if began:  # Whoever has this answer must get the same one after a crash.
+                self._store.after_commit(partial(self._send, answer, each))
+            else:
+                self._send(answer, each)
 
     def _remember_config(self, digest: str | None, outcome: Result | Failure) -> None:
         """One that was turned away unread may come again from the broker's retained store."""

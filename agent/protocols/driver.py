@@ -96,6 +96,9 @@ class Driver(ABC):
     def stop(self) -> None:
         """Ends inventory and waits until the line is quiet."""
 
+    def rest(self) -> None:  # noqa: B027 (for most families, `stop` has done it)
+        """Follows `stop` when inventory is not about to start again: the radio must go off."""
+
     def one_round(self, options: InventoryOptions) -> None:
         """Looks for tags briefly, and leaves the line quiet for the other readers on it."""
         raise unsupported("share a line")

@@ -15,7 +15,8 @@ from agent.store.store import Store
 Place = tuple[int, int]
 """A baud rate and an address."""
 
-_PATIENCE_S = 2.0
+_PATIENCE_S = 1.5
+_WAKING_S = 2.5
 _SWEEP_AGAIN_S = 15.0
 
 
@@ -55,18 +56,23 @@ class Finder:
         if self._config.baud or not line.has_baud:
             known, sweep = known or [(line.baud, address)], []
         last = families[:1] if self._note() else families
-        patience = line.now() + _PATIENCE_S
-        while known and line.now() < patience:
-            yield from (self._attempt(prober, last, place) for place in known)
-        if self._note():
-            yield prober.nobody() if self._note()["answers"] else None
-        waiting = cycle(known or list(dict.fromkeys(sweep))[:2])
+        began = line.now()
+        while known and line.now() < began + _PATIENCE_S:
+            yield self._attempt(prober, last, known[0])
+        yield from (self._attempt(prober, last, place) for place in known[1:])
+        if self._note().get("answers"):
+            yield prober.nobody()
+        elif self._note() and len(families) == 1:
+            yield self._assume(families)
+        waiting = cycle(known[:1] or list(dict.fromkeys(sweep))[:2])
         pause_s = _SWEEP_AGAIN_S
         while True:
             for place in [*known, *sweep]:
                 yield self._attempt(prober, families, place)
                 if known and place not in known:
                     yield self._attempt(prober, last, known[0])
+            if line.now() < began + _WAKING_S:
+                continue
             yield self._assume(families) or prober.nobody()
             again_at, pause_s = line.now() + pause_s, min(pause_s * 2, 120)
             while line.now() < again_at:

@@ -13,6 +13,8 @@ from agent.reader.session import Session
 _TURN_S = 0.25
 _REOPEN_S = 0.5
 _REFUSED_S = 10.0
+_DEAD_S = 30.0
+_OPEN_S = 90.0  # Looking up a host can take that long.
 _FINISH_S = 1.2
 _SHUT_DOWN_S = 1.2
 
@@ -24,6 +26,7 @@ class LineWorker(Worker):
         self._desks = desks
         self._sessions = [desk.session for desk in desks]
         self._open_at = 0.0
+        self._alive_at = time.monotonic()
         line.on_progress = self.beat
         for session in self._sessions if len(desks) > 1 else ():
             session.finder.taken_addresses = partial(self._addresses_besides, session)
@@ -49,8 +52,9 @@ class LineWorker(Worker):
         self.beat()
         try:
             if not line.is_open and time.monotonic() >= self._open_at:
-                self.beat(90)  # Looking up a host can take that long.
+                self.beat(_OPEN_S)
                 line.open(self._sessions[0].finder.first_place[0])
+            self._reopen_if_dead()
             busy = False
             for desk in self._desks:
                 timeout_s = min(desk.serve(), _TURN_S)
@@ -65,6 +69,16 @@ class LineWorker(Worker):
             )
             for session in self._sessions:
                 session.lose(error)
+
+    def _reopen_if_dead(self) -> None:
+        """A connection can be dead without an error, and an adapter can be stuck."""
+        now = time.monotonic()
+        if not self._line.is_open or any(session.online for session in self._sessions):
+            self._alive_at = now
+        elif now - self._alive_at > _DEAD_S:
+            self._alive_at = now
+            self.beat(_OPEN_S)
+            self._line.open(self._line.baud)
 
     def _shut_down(self) -> None:
         self._line.abort_at = time.monotonic() + _SHUT_DOWN_S

@@ -124,6 +124,7 @@ class Radio:
         if self._accepting:
             self.halt()
             self.forget()
+            self._driver.rest()
 
     def forget(self) -> None:
         """Nothing that came after the last proof counts."""

@@ -39,5 +39,5 @@ class Answers:
 
 
 def _weight(answer: Response) -> int:
-    """A list of tags can be long; `watch` asks for one twice a second."""
+    """A list of tags can be long."""
     return 10 * len(answer.get("result", {}).get("tags", ()))

@@ -51,12 +51,20 @@ class Observer(Protocol):
         """Called on the store's thread after each step."""
 
 
+class _Waiter(NamedTuple):
+    notify: Callable[[], None]
+    synced: bool
+
+
+_Item = Batch | Feed | _Waiter | None
+
+
 class Store(Worker):
     def __init__(self, folder: Path, max_mb: float, sync_s: float) -> None:
         super().__init__("store")
         self._ledger = Ledger(folder / FILE_NAME, int(max_mb * 1e6), sync_each_commit=not sync_s)
         self._sync_s = sync_s
-        self._inbox: queue.SimpleQueue[Batch | Feed | threading.Event | None] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[_Item] = queue.SimpleQueue()
         self._lock = threading.Lock()
         self._in_inbox = 0
         self._turned_away: Dropped | None = None
@@ -118,8 +126,13 @@ class Store(Worker):
 
     def flush(self) -> threading.Event:
         """Set once all that was handed over is safe from a power cut, or the disk has failed."""
-        self._inbox.put(done := threading.Event())
+        done = threading.Event()
+        self._inbox.put(_Waiter(done.set, synced=True))
         return done
+
+    def after_commit(self, callback: Callable[[], None]) -> None:
+        """Calls back, on the store's thread, once what was handed over would survive a crash."""
+        self._inbox.put(_Waiter(callback, synced=False))
 
     def open_feed(self, on_rows: Callable[[], None]) -> Feed:
         """A feed that begins with the oldest message. It replaces the one before."""
@@ -164,11 +177,11 @@ class Store(Worker):
             self._start_over()
         elif self._feed and not self._feed.closed:
             self._fill(self._feed, fresh)
-        if now >= self._sync_at or (waiters and self._sync_at < math.inf):
+        if now >= self._sync_at or (self._sync_at < math.inf and any(w.synced for w in waiters)):
             self._sync_at = math.inf
             ledger.sync()
         for waiter in waiters:
-            waiter.set()
+            waiter.notify()
         feed = self._feed
         on_the_way = (feed.passed_over, feed.cursor) if feed and not feed.closed else (0, 0)
         self._report(ledger.trim(on_the_way), now)
@@ -185,7 +198,7 @@ class Store(Worker):
             self._ledger.generation += 1  # Their changes to the present tags went with them.
         self.observer.review(self._ledger, now)
 
-    def _collect(self, wait_s: float) -> tuple[list[Row], list[threading.Event]]:
+    def _collect(self, wait_s: float) -> tuple[list[Row], list[_Waiter]]:
         fresh: list[Row] = []
         waiters = []
         try:

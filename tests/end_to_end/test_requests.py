@@ -115,7 +115,7 @@ def test_a_repeated_id_gets_the_first_answer_across_restarts(site):
     hot = site.ask("get_temperature", id=7)
     reader.temperature_c = 50
     assert site.ask("get_temperature", id=7) == hot
-    daemon.stop()
+    daemon.kill()
     site.start()
     assert site.ask("write_tag", id="w", **{**WRITE, "data": "FFFF"}) == first
     assert first["ok"] and writes(reader) == 1
