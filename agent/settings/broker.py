@@ -79,7 +79,7 @@ def _as_text(value: object) -> object:
 
 
 Topic = Annotated[str, AfterValidator(_topic)]
-Text = Annotated[str, Field(min_length=1, max_length=1000), BeforeValidator(_as_text)]
+Text = Annotated[str, Field(max_length=1000), BeforeValidator(_as_text)]
 
 
 class BrokerConfig(Model):

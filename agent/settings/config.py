@@ -3,6 +3,7 @@
 import os
 import re
 import socket
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -24,6 +25,7 @@ _NAME = re.compile(r"\w[\w. -]{0,63}")
 
 
 def _topic_level(name: str) -> str:
+    name = unicodedata.normalize("NFC", name)
     if not _NAME.fullmatch(name):
         raise ValueError(
             "must be 1 to 64 letters, digits, dots, dashes or spaces: it goes in topics"

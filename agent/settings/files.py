@@ -1,6 +1,7 @@
 """Reads the text files that users write, however their editor saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 import structlog
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Another alphabet, which makes runs of high bytes; or UTF-8 with a stray byte in it.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
 def read_bytes(path: Path, max_mb: int) -> bytes:
@@ -61,6 +64,11 @@ def _legacy(path: Path, data: bytes, error: UnicodeDecodeError, code_page: str |
         if code_page is not None:
             text = data.decode(code_page or "cp1252")
             if not code_page:
+                if _NOT_WESTERN.search(data):
+                    raise ConfigError(
+                        f"{path}, line {line}: this is neither UTF-8 nor Western European text. "
+                        "Save the file as UTF-8."
+                    )
                 log.warning("file is not UTF-8; read as Windows-1252", file=str(path), line=line)
             return text
     except UnicodeDecodeError:

@@ -44,7 +44,9 @@ def test_a_name_may_hold_the_other_separators_and_quotes(read):
     assert read(f'{A};a, b, c\n{B};"x;""y"" {{z}}"\n') == {A: "a, b, c", B: 'x;"y" {z}'}
 
 
-def test_another_code_page_can_be_named(read):
+def test_another_code_page_is_not_guessed_and_can_be_named(read):
+    with pytest.raises(ConfigError, match="line 2: this is neither UTF-8"):
+        read(f"{B},x\n{A},Склад\n", "cp1251")
     assert read(f"{A},Łódź\n", "cp1250", "cp1250") == {A: "Łódź"}
 
 
