@@ -6,7 +6,7 @@ import time
 from typing import Self
 
 from agent.cli.displays import Display
-from agent.cli.listener import Listener
+from agent.cli.remote import Remote
 from agent.model.errors import Failure
 from agent.settings.broker import BrokerConfig
 
@@ -21,7 +21,7 @@ class Following:
         self._config = config
         self._display = display
         self._stop = threading.Event()
-        self._remote: Listener | None = None
+        self._remote: Remote | None = None
 
     def __enter__(self) -> Self:
         self._connect()
@@ -53,8 +53,8 @@ class Following:
                 self._stop.wait(random.uniform(pause_s / 2, pause_s))
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
 
-    def _connect(self) -> Listener:
-        self._remote = remote = Listener(self._config)
+    def _connect(self) -> Remote:
+        self._remote = remote = Remote(self._config)
         remote.subscribe(*self._display.topics)
         self._display.connected()
         return remote

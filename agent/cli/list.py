@@ -11,9 +11,8 @@ from rich.console import Console
 
 from agent.cli.columns import STATUS_STYLES, Cell, duration, figure, line, widths_of
 from agent.cli.fleet import MAX_MEMBERS, Fleet, Gateway
-from agent.cli.listener import Listener
 from agent.cli.options import BaseTopic, BrokerUrl, ConfigFile
-from agent.cli.remote import broker_config
+from agent.cli.remote import Remote, broker_config
 from agent.cli.selection import Pattern, Selection
 from agent.cli.untrusted import to_json
 from agent.model.mistakes import shown
@@ -47,7 +46,7 @@ def command(
     fleet = Fleet(selection)
     mqtt = broker_config(config, broker, base_topic)
     topics = selection.topics(("status", "heartbeat"), ("status", "state"))
-    with Listener(mqtt) as remote:
+    with Remote(mqtt) as remote:
         for message in remote.retained(*topics, quiet_s=wait):
             fleet.take(message)
     gateways, now = fleet.gateways(), time.monotonic()

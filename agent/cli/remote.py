@@ -58,11 +58,16 @@ class Remote:
         self._client.close(cleanly=True)
 
     def subscribe(self, *topics: str) -> None:
+        """Raises only if the broker denies all of them.
+
+        At QoS 1, Mosquitto as it comes sends 1,020 retained messages and silently drops the rest.
+        The session is a clean one, so QoS 1 would bring nothing back after a reconnect either.
+        """
         try:
-            denied = self._client.subscribe([f"{self.config.base_topic}/{t}" for t in topics])
+            denied = self._client.subscribe([f"{self.config.base_topic}/{t}" for t in topics], 0)
         except Disconnected as cause:
             raise self._lost(cause) from None
-        if denied:
+        if len(denied) == len(topics):
             raise Failure("forbidden", f"The broker does not let this user read {denied[0]}.")
 
     def request(self, target: str, body: dict[str, Any], expiry_s: int = 10) -> None:

@@ -115,13 +115,13 @@ class Client:
             raise Disconnected(_explain(error)) from None
         self._wait(lambda: self._accepted, "The broker does not answer")
 
-    def subscribe(self, topics: list[str]) -> list[str]:
+    def subscribe(self, topics: list[str], qos: int = 1) -> list[str]:
         """Returns those that the broker denies."""
         self._granted = None
         if self.v5:
-            self._paho.subscribe([(topic, SubscribeOptions(1, noLocal=True)) for topic in topics])
+            self._paho.subscribe([(topic, SubscribeOptions(qos, noLocal=True)) for topic in topics])
         else:
-            self._paho.subscribe([(topic, 1) for topic in topics])
+            self._paho.subscribe([(topic, qos) for topic in topics])
         self._wait(lambda: self._granted is not None, "The broker does not confirm subscriptions")
         granted: list[ReasonCode] = self._granted or []
         return [topic for topic, code in zip(topics, granted, strict=False) if code.is_failure]
