@@ -46,7 +46,7 @@ def readers(seconds=20):
     print(
         f"8 readers: {8 * sent[0]} reads sent in {took_s:.1f} s, {counted} counted, "
         f"{cpu:.0f} % CPU; {len(times)} commands answered in "
-        f"{statistics.median(times) * 1000:.0f} ms at the median, {max(times) * 1000:.0f} ms at most"
+        f"{statistics.median(times) * 1000:.0f} ms (median), {max(times) * 1000:.0f} ms at most"
     )
 
 

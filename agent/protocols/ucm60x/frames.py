@@ -1,11 +1,9 @@
 """Framing: `A0 Len Address Code Data Checksum`, where all bytes sum to zero."""
 
-from struct import Struct
 from typing import NamedTuple
 
 from agent.model.reads import TagRead
-from agent.model.settings import HIGHEST_KHZ, LOWEST_KHZ
-from agent.protocols.ucm60x.reports import PLAIN_CODES, REPORT_CODES, decode_report, rssi_dbm
+from agent.protocols.ucm60x.reports import PLAIN_CODES, REPORT_CODES, decode_report, decode_run
 
 HEAD = 0xA0
 PUBLIC_ADDRESS = 0
@@ -14,12 +12,6 @@ _LONG_REPLIES = frozenset(b"\x42\x43\x45\x46\x47\x49\x81\x82\x83\x84\x86\x8e\x90
 _LONG_CODES = _LONG_REPLIES | REPORT_CODES
 _SHORT_LEN = 19
 """The greatest Len under any other code. More than that is noise, and is not waited for."""
-
-# The usual report by its Len: antenna, PC, EPC, signal, and the frequency in two parts.
-_PLAIN_REPORTS = [
-    Struct(f">4xBH{length - 13}sIBH").unpack_from if length >= 13 else None for length in range(256)
-]
-_new_read = tuple.__new__  # A third of the cost of TagRead(...).
 
 
 class Frame(NamedTuple):
@@ -70,19 +62,9 @@ class FrameParser:
                     if only is not None and buffer[at + 2] != only:
                         at = end
                         continue
-                    if code in PLAIN_CODES and (unpack := _PLAIN_REPORTS[length]):
-                        antenna, pc, epc, signal, high, low = unpack(buffer, at)
-                        khz = high << 16 | low
-                        length -= 13
-                        if (
-                            pc >> 11 << 1 == length
-                            and 0 < antenna <= 8
-                            and LOWEST_KHZ <= khz <= HIGHEST_KHZ
-                        ):
-                            fields = (epc, pc, antenna, rssi_dbm(signal, length), khz, 1, None)
-                            reads.append(_new_read(TagRead, fields))
-                            at = end
-                            continue
+                    if code in PLAIN_CODES and (after := decode_run(buffer, at, reads)) > at:
+                        at = after
+                        continue
                     if self._other(buffer[at:end], reads, frames):
                         at = end
                         continue

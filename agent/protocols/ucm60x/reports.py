@@ -1,6 +1,8 @@
 """Tag reports. The checksum is one byte, so a report must also have the right shape."""
 
 from math import log10
+from struct import Struct
+from zlib import adler32
 
 from agent.model.reads import TagRead
 from agent.model.settings import HIGHEST_KHZ, LOWEST_KHZ
@@ -19,6 +21,8 @@ _CURVES = [
     (_B[top & 15][top >> 4], _C[top & 15][top >> 4]) if top & 15 in _B else None
     for top in range(128)
 ]
+# By a frame's size: head, antenna, PC, EPC, signal, and the frequency with the checksum.
+_USUAL = {15 + length: Struct(f">IBH{length}sII") for length in range(2, 64, 2)}
 
 
 def rssi_dbm(signal: int, epc_bytes: int) -> int | None:
@@ -28,6 +32,35 @@ def rssi_dbm(signal: int, epc_bytes: int) -> int | None:
         return None
     dbm = int(curve[0] * log10((signal & 0x1FFFFFF) // (epc_bytes or 1) or 1) + curve[1])
     return -90 if dbm < -90 else 0 if dbm > 0 else dbm
+
+
+def decode_run(buffer: bytes, at: int, reads: list[TagRead]) -> int:
+    """The hot path: takes usual reports of one length, back to back. Returns where they end.
+
+    Whatever it passes over, `decode_report` looks at; both give the same for a usual report.
+    """
+    size = buffer[at + 1] + 2
+    if (layout := _USUAL.get(size)) is None:
+        return at
+    length, first = size - 15, int.from_bytes(buffer[at : at + 4])
+    lowest_pc, keep, new = length << 10, reads.append, tuple.__new__  # A third of TagRead(...).
+    whole = memoryview(buffer)[at : len(buffer) - (len(buffer) - at) % size]
+    for head, antenna, pc, epc, signal, tail in layout.iter_unpack(whole):
+        end, khz = at + size, tail >> 8
+        if not (
+            head == first
+            and adler32(buffer[at:end]) & 0xFF == 1  # 1 + the sum of the bytes, only faster.
+            and pc & 0xF800 == lowest_pc
+            and 0 < antenna <= 8
+            and LOWEST_KHZ <= khz <= HIGHEST_KHZ
+            and (curve := _CURVES[signal >> 25])
+        ):
+            break
+        dbm = int(curve[0] * log10((signal & 0x1FFFFFF) // length or 1) + curve[1])
+        dbm = -90 if dbm < -90 else 0 if dbm > 0 else dbm
+        keep(new(TagRead, (epc, pc, antenna, dbm, khz, 1, None)))
+        at = end
+    return at
 
 
 def decode_report(code: int, data: bytes, any_pc: bool = False) -> TagRead | None:

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.protocols.ucm60x.frames import Frame, FrameParser
+from agent.protocols.ucm60x.reports import decode_report
 from tests.support.frames import parse
 
 
@@ -34,6 +35,14 @@ def test_noise_between_reports_loses_none_and_invents_none(gaps, piece_bytes):
 @given(st.binary(max_size=2000), st.integers(1, 300))
 def test_any_bytes_give_the_same_in_pieces_as_whole(data, piece_bytes):
     assert parse(FrameParser(), data, piece_bytes) == parse(FrameParser(), data)
+
+
+@given(epcs, st.binary(min_size=4, max_size=4), st.integers(0, 9), st.integers(830_000, 970_000))
+def test_the_hot_path_agrees_with_the_general_one(epc, signal, antenna, khz):
+    data = bytes([antenna, len(epc) << 2, 0]) + epc + signal + khz.to_bytes(3)
+    expected = decode_report(0x89, data)
+    reads, _ = FrameParser().feed(Frame(0, 0x89, data).encode() * 2)
+    assert reads == [expected] * 2 or not (expected or reads)
 
 
 def test_every_cut_and_every_flipped_bit_costs_only_that_report():
