@@ -72,6 +72,8 @@ class Root:
     @contextlib.contextmanager
     def booted(self):
         command = [*self._nspawn, "--boot", "--private-network", "--console=passive"]
+        # nspawn's default also forbids reading the clock's state. Setting it stays impossible.
+        command.append("--system-call-filter=adjtimex clock_adjtime")
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
 
         def init():
