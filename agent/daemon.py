@@ -1,5 +1,6 @@
 """Wiring, signals and shutdown."""
 
+import gc
 import select
 import signal
 import time
@@ -59,9 +60,7 @@ class Daemon:
 
         self._topics = topics = Topics(config.mqtt.base_topic, config.gateway)
         self._outgoing = outgoing = Outgoing(topics.prefix, self._store, alarms)
-        client_id = config.mqtt.client_id or f"{config.mqtt.base_topic}-{config.gateway}".replace(
-            "/", "-"
-        )
+        client_id = config.mqtt.client_id or topics.prefix.rstrip("/").replace("/", "-")
         twins = Twins(self._events.instance, alarms)
         self._connection = Connection(config.mqtt, client_id, topics, outgoing, twins)
         self._publisher = Publisher(topics, outgoing)
@@ -149,6 +148,8 @@ class Daemon:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._on_signal)
         workers = [self._store, self._connection, *self._recorders, *self._lines]
+        gc.freeze()  # What is loaded by now stays, so the collector need not go through it again.
+        gc.set_threshold(10_000)
         for worker in workers:
             worker.start(self._bell.ring)
         log.info("started", version=__version__, gateway=self._config.gateway)

@@ -9,7 +9,7 @@ import select
 import socket
 import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
@@ -21,6 +21,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from agent.model.errors import ConfigError
 from agent.model.worker import Doorbell
+from agent.mqtt.quick_paho import QuickPaho
 from agent.settings.broker import BrokerConfig
 from agent.settings.load import tls_context
 
@@ -36,6 +37,8 @@ class Incoming(NamedTuple):
     retained: bool
     response_topic: str | None = None
     correlation: bytes | None = None
+    at_connect: bool = False
+    """It came before our first publish was acknowledged, as the broker's retained ones do."""
 
 
 class Will(NamedTuple):
@@ -68,13 +71,13 @@ class Client:
         self.qos = 1
         self._config = config
         self._bell = bell
-        self._accepted = False
+        self._accepted = self._settled = False
         self._granted: list[ReasonCode] | None = None
         self._ended: Disconnected | None = None
         self._acknowledged: list[tuple[int, int]] = []
         self._messages: list[paho.MQTTMessage] = []
         self._tended_at = 0.0
-        self._paho = client = paho.Client(
+        self._paho = client = QuickPaho(
             CallbackAPIVersion.VERSION2,
             client_id,
             clean_session=None if v5 else True,
@@ -119,7 +122,7 @@ class Client:
         """Returns those that the broker denies."""
         self._granted = None
         if self.v5:
-            self._paho.subscribe([(topic, SubscribeOptions(qos, noLocal=True)) for topic in topics])
+            self._paho.subscribe([(topic, _options(topic, qos)) for topic in topics])
         else:
             self._paho.subscribe([(topic, qos) for topic in topics])
         self._wait(lambda: self._granted is not None, "The broker does not confirm subscriptions")
@@ -146,6 +149,15 @@ class Client:
         retain &= self.can_retain
         return self._paho.publish(topic, payload, min(qos, self.qos), retain, properties).mid
 
+    @contextlib.contextmanager
+    def batch(self) -> Iterator[None]:
+        """Sends what is published inside in as few packets as it fits."""
+        self._set_option(socket.TCP_CORK)
+        try:
+            yield
+        finally:
+            self._set_option(socket.TCP_CORK, on=False)
+
     def pump(self, timeout_s: float) -> None:
         """Waits for the network or the bell, and reports what came."""
         client = self._paho
@@ -162,9 +174,6 @@ class Client:
                 self._bell.clear()
             self._serve(bool(ready or buffered))
         # Handlers run out here, where an error of theirs cannot be taken for one of the network's.
-        acknowledged, self._acknowledged = self._acknowledged, []
-        for mid, code in acknowledged:
-            self.on_acknowledged(mid, code)
         messages, self._messages = self._messages, []
         for message in messages:
             response_topic = getattr(message.properties, "ResponseTopic", None)
@@ -176,8 +185,13 @@ class Client:
                     bool(message.retain),
                     response_topic,
                     correlation,
+                    at_connect=not self._settled,
                 )
             )
+        acknowledged, self._acknowledged = self._acknowledged, []
+        for mid, code in acknowledged:
+            self._settled = True
+            self.on_acknowledged(mid, code)
         if self._ended or client.socket() is None:
             raise self._ended or Disconnected("The connection is closed")
 
@@ -213,10 +227,10 @@ class Client:
                 raise Disconnected(complaint)
             self.pump(0.25)
 
-    def _set_option(self, option: int) -> None:
+    def _set_option(self, option: int, on: bool = True) -> None:
         connection: Any = self._paho.socket()
         with contextlib.suppress(OSError, AttributeError):
-            getattr(connection, "_socket", connection).setsockopt(socket.IPPROTO_TCP, option, 1)
+            getattr(connection, "_socket", connection).setsockopt(socket.IPPROTO_TCP, option, on)
 
     def _on_connect(
         self,
@@ -262,11 +276,21 @@ class Client:
         self._ended = self._ended or ended
 
 
+def _options(topic: str, qos: int) -> SubscribeOptions:
+    """A bridge passes a retained request on as a new message. Only its flag gives it away."""
+    request = topic.endswith(("/command", "/config"))
+    return SubscribeOptions(qos, noLocal=True, retainAsPublished=request)
+
+
 def _explain(error: Exception) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
         dated = "not yet valid" in error.verify_message or "expired" in error.verify_message
         hint = "Is this machine's clock set?" if dated else "Check ca_file and the host name."
-        return f"The broker's certificate is not trusted: {error.verify_message}. {hint}"
+        return (
+            f"The broker's certificate is not trusted: {error.verify_message.rstrip('.')}. {hint}"
+        )
     if isinstance(error, ssl.SSLError):
+        if "ALERT_" in (reason := error.reason or "") and ("CERT" in reason or "_CA" in reason):
+            return f"The broker refuses our certificate: {reason}. Check cert_file and key_file."
         return f"TLS failed: {error.reason or error}. Does the broker use TLS on this port?"
     return str(getattr(error, "strerror", None) or error)

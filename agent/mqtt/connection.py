@@ -5,6 +5,7 @@ import random
 import select
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import structlog
 
@@ -22,6 +23,7 @@ _STEADY_S = 10.0
 _STRIKES = 3
 _DRAIN_S = 0.8
 _HEADER_BYTES = 16
+_BATCH = 10  # Half of Mosquitto's window, so that it works on one while we send the next.
 _REASONS = {
     0x87: "not authorised; check the broker's ACL",
     0x90: "topic name invalid",
@@ -120,11 +122,16 @@ class Connection(Worker):
             if not (oldest and time.monotonic() - oldest[1] > LIVE_S) and _fits(client, message):
                 client.publish(message.topic, message.payload, expiry_s=LIVE_S, qos=0)
         window = 1 if self._one_by_one else client.window
-        while len(self._in_flight) < window and (message := self._outgoing.next()):
+        due: list[Message] = []
+        while len(self._in_flight) + len(due) < window and (message := self._outgoing.next()):
             if _fits(client, message):
-                self._publish(client, message)
+                due.append(message)
             else:
                 self._outgoing.refused(message, f"its limit is {client.max_packet_bytes} bytes")
+        for at in range(0, len(due), _BATCH):
+            with client.batch() if len(due) > 1 else nullcontext():
+                for message in due[at : at + _BATCH]:
+                    self._publish(client, message)
 
     def _publish(self, client: Client, message: Message) -> None:
         mid = client.publish(message.topic, message.payload, message.retain, message.correlation)

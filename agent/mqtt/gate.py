@@ -54,17 +54,21 @@ class Gate:
         self._warned_of_replay = False
 
     def command(self, message: Incoming) -> None:
-        if message.retained:
+        if message.retained and message.payload:
             if not self._warned_of_replay:
                 self._log.warning("retained command ignored", topic=message.topic)
             self._warned_of_replay = True
-        elif message.payload:  # An empty one is somebody deleting a retained command.
+        # An empty one is somebody deleting a retained command.
+        if message.payload and not (message.retained and message.at_connect):
             self._take(message, None)
 
     def configuration(self, message: Incoming) -> None:
         digest = hashlib.sha256(message.payload).hexdigest()
-        if not (message.retained and digest == self._store.note(f"config/{self._reader}")):
+        if not (message.at_connect and self._is_copy(message, digest)):
             self._take(message, digest)
+
+    def _is_copy(self, message: Incoming, digest: str | None) -> bool:
+        return message.retained and digest == self._store.note(f"config/{self._reader}", "")
 
     def _take(self, message: Incoming, digest: str | None) -> None:
         """`digest` is given for a `config` message."""
@@ -81,6 +85,8 @@ class Gate:
             command = command or parsing.take_command(body)
             if misrouted:
                 raise misrouted
+            if message.retained and not digest:
+                raise Failure("invalid", "A retained command is never run. Send it without retain.")
             # A `config` message that was edited but kept its id is a new one.
             key = None if request_id is None else f"{request_id!r}{(digest or '')[:16]}"
             if key and self._repeated(key, route):
@@ -91,6 +97,9 @@ class Gate:
         except Failure as failure:
             self._remember_config(digest, failure)
             self._send(response(request_id, command, failure), route)
+            return
+        if self._is_copy(message, digest):
+            self._send(response(request_id, command, {"changed": [], "saved": False}), route)
             return
         request = Request(request_id, command, arguments, spec.changes, lambda _outcome: None)
         request.finish = partial(self._finish, request, key, route, digest)

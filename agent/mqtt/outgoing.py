@@ -60,6 +60,10 @@ class Outgoing:
             self._retained[topic], self._unsent[topic] = payload, None
         self.bell.ring()
 
+    def holds(self, topic: str) -> bool:
+        """Whether the topic is retained from here. A deletion is, until it is acknowledged."""
+        return topic in self._retained
+
     def reply(self, message: Message) -> None:
         """Publishes once, at QoS 1, after the retained messages that are waiting."""
         self._replies.append(message)

@@ -61,7 +61,7 @@ class Reconciler:
     def audit(self, wanted: Wanted) -> bool:
         """Puts back what a silent reboot undid. True if anything had changed."""
         settings = {n: v for n, v in wanted.settings.values().items() if n not in self.refused}
-        names = {*settings, *self._flash.unsaved, *(["power_dbm"] * bool(self.max_power_dbm))}
+        names = {*settings, *self._flash.unsaved, *["power_dbm"] * (self.max_power_dbm is not None)}
         registers = [r for r in self._driver.registers if r.flash != "at_once"]
         registers = [r for r in registers if names.intersection(r.names)]
         self._refresh(registers)

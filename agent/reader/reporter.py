@@ -30,6 +30,9 @@ class Reporter:
             if connected.driver is not self._driver:
                 self._describe(connected.driver)
             self._described["settings"] = connected.reconciler.current
+            self._described["limits"] = limits = dict(connected.driver.limits)
+            if (cap := session.config.max_power_dbm) is not None and "max_power_dbm" in limits:
+                limits["max_power_dbm"] = min(cap, limits["max_power_dbm"])
             self._described["address"] = connected.driver.address
             if session.line.has_baud:
                 self._described["baud"] = session.line.baud
@@ -87,12 +90,6 @@ class Reporter:
             "firmware": identity.firmware,
             "uuid": identity.uuid,
             "details": identity.details,
-            "limits": dict(driver.limits),
         }
-        if (cap := self._session.config.max_power_dbm) and "max_power_dbm" in driver.limits:
-            known["limits"] = {
-                **driver.limits,
-                "max_power_dbm": min(cap, driver.limits["max_power_dbm"]),
-            }
         self._described = {key: value for key, value in known.items() if value}
         self._described["capabilities"] = sorted(capabilities)

@@ -138,7 +138,6 @@ def test_no_command_is_queued_but_the_wanted_configuration_arrives(bridged):
     ]
 
 
-@pytest.mark.xfail(strict=True, reason="The gateway does not subscribe with Retain As Published.")
 def test_what_the_centre_retains_is_not_taken_for_new(bridged):
     bridged.start_gateway()
     bridged.far.publish(f"{DOOR}/config", {"settings": {"power_dbm": 18}}, retain=True)

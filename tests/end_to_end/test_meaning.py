@@ -52,9 +52,11 @@ def test_sighup_reloads_without_false_events(site):
     site.wait("zone")
     site.config["zones"] = {"hall": ["door"]}
     door = {"settings": {"power_dbm": 11}, "tags": {"exclude": [THIRD]}, "baud": 9600}
+    door["max_power_dbm"] = 15
     site.configure(names={EPC: "Bicycle"}, readers={"door": door}, mqtt={"keepalive_s": 9})
     daemon.reload()
     site.wait_state(lambda state: state["settings"]["power_dbm"] == 11)
+    assert site.latest("door/state")["limits"]["max_power_dbm"] == 15
     assert daemon.logged("some changes need a restart")[0]["keys"] == ["mqtt", "readers.door.baud"]
 
     site.config_file.write_text("heartbeat_s = ")

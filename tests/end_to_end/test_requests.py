@@ -102,6 +102,8 @@ def test_a_command_that_was_retained_or_sent_while_away_never_runs(site):
     daemon = site.start()
     site.do("get_temperature")
     assert reader.boots == 0 and len(site.published("door/response")) == 1
+    site.watcher.publish(site.topic("door/command"), {"id": "c", "command": "reboot"}, retain=True)
+    assert "never run" in site.wait("door/response", id="c")["error"]["message"]
     assert len(daemon.logged("retained command ignored")) == 1
 
 

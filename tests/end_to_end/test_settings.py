@@ -64,6 +64,9 @@ def test_config_replaces_overrides_and_a_retained_copy_changes_nothing(site):
     overrides = {"settings": {"power_dbm": 15, "region": "eu"}, "tags": {"min_reads": 2}}
     assert site.do("get_state")["overrides"] == overrides
     assert send_config(site, body)["result"] == result
+    assert send_config(site, {"settings": {"region": "eu"}}, retain=True)["ok"]
+    site.do("configure", settings={"power_dbm": 15}, tags={"min_reads": 2})
+    assert send_config(site, {"settings": {"region": "eu"}}, retain=True)["result"]["changed"] == []
     assert (reader.ram.power, reader.flash_writes) == ([15], 1)
     assert send_config(site, b"", retain=True)["result"]["changed"] == [
         "power_dbm",

@@ -102,7 +102,7 @@ FAILING = {
     "no clock yet": ("mqtts", {"not_before": datetime(2200, 1, 1)}, TRUST, "clock"),
     "no client certificate": ("mqtts", ASKS, TRUST, "certificate"),
     "wrong client certificate": ("mqtts", ASKS, FOREIGN, "certificate"),
-    "wrong client certificate, wss": ("wss", ASKS, FOREIGN, "UNKNOWN_CA"),
+    "wrong client certificate, wss": ("wss", ASKS, FOREIGN, "certificate"),
 }
 
 

@@ -74,8 +74,8 @@ class Catalogue:
             self._listed, self._withdrawn, self._deleted = self._wanted, {}, set()
             self._keep()
             return
-        waiting = self._outgoing._retained  # A deletion leaves it once it is acknowledged.
-        deleted = {t for t, removal in self._withdrawn.items() if removal and t not in waiting}
+        waiting = self._outgoing.holds
+        deleted = {t for t, removal in self._withdrawn.items() if removal and not waiting(t)}
         if deleted != self._deleted:
             self._deleted = deleted
             self._keep()

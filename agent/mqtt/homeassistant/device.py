@@ -83,10 +83,7 @@ class Device:
         return identity
 
     def _announce(self, identity: dict[str, Any], config: Config) -> None:
-        limits = identity.get("limits", {})
-        if (cap := config.readers[self._name].max_power_dbm) is not None:
-            limits = {**limits, "max_power_dbm": min(cap, limits.get("max_power_dbm", cap))}
-        can = Abilities(identity.get("capabilities", ()), limits, config.allow)
+        can = Abilities(identity.get("capabilities", ()), identity.get("limits", {}), config.allow)
         if (identity, can) != self._announced:
             self._announced = identity, can
             message = discovery.of_reader(self._places, self._name, identity, can)
