@@ -1,6 +1,8 @@
 """`uhf2mqtt run`."""
 
+import importlib
 import signal
+import sys
 
 import typer
 
@@ -12,6 +14,7 @@ def command(config: ConfigFile = None) -> None:
     # Loading takes seconds on a small Pi, and a signal may come before the daemon can take it.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, _leave)
+    _import_structlog_without_rich()
     from agent.daemon import Daemon
     from agent.service import logs
     from agent.settings.load import load
@@ -20,6 +23,14 @@ def command(config: ConfigFile = None) -> None:
     loaded = load(config)
     logs.set_up(loaded.log)
     raise typer.Exit(Daemon(loaded, lambda: load(config)).run())
+
+
+def _import_structlog_without_rich() -> None:
+    """It loads Rich if it can, for tracebacks that the daemon never prints. That takes 5 MB."""
+    if "rich" not in sys.modules:
+        sys.modules["rich"] = None  # type: ignore[assignment]
+        importlib.import_module("structlog")
+        del sys.modules["rich"]
 
 
 def _leave(_number: int, _frame: object) -> None:
