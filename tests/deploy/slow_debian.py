@@ -119,7 +119,7 @@ def test_a_wheel_and_a_git_url_install_and_run_with_no_compiler(fresh):
     fresh.run("""apt-get update; apt-get install -y --no-install-recommends python3-venv git
         cp constraints.txt /srv; export PIP_CONSTRAINT=/srv/constraints.txt
         git clone -q . /srv/uhf2mqtt; cd /srv; python3 -m venv git; python3 -m venv wheel
-        git/bin/pip install -q 'uhf2mqtt[demo] @ git+file:///srv/uhf2mqtt'
+        git/bin/pip install -q 'uhf2mqtt[demo] @ git+file://localhost/srv/uhf2mqtt'
         wheel/bin/pip wheel -q --no-deps ./uhf2mqtt; rm -r uhf2mqtt
         wheel/bin/pip install -q "$(echo uhf2mqtt-*.whl)[demo]" """)
     fresh.run("command -v gcc", status=1)
