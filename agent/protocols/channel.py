@@ -3,30 +3,27 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
-from typing import Generic, Protocol, TypeVar
+from contextlib import suppress
+from typing import Generic, TypeVar
 
+from agent.model.errors import NoAnswer
 from agent.model.reads import TagRead
 from agent.protocols.link import Link, Listener
+from agent.protocols.parser import Parser
 
 F = TypeVar("F")
+T = TypeVar("T")
 
 STALL_S = 0.08
 """Silence in the middle of a frame for this long means that its header was noise."""
 
 
-class Parser(Protocol[F]):
-    """Bytes in; tag reads and other frames out. Never raises, and holds at most one frame."""
-
-    bad_frames: int
-
-    @property
-    def pending(self) -> bool:
-        """Whether the start of a frame is waiting for its rest."""
-
-    def feed(self, data: bytes) -> tuple[list[TagRead], list[F]]: ...
-
-    def flush(self) -> tuple[list[TagRead], list[F]]:
-        """The line has gone silent: gives out the whole frames behind an unfinished one."""
+def until_answered(request: Callable[[], T], attempts: int) -> T:
+    """Repeats a request that is safe to repeat, while it gets no answer."""
+    for _ in range(attempts - 1):
+        with suppress(NoAnswer):
+            return request()
+    return request()
 
 
 class Channel(ABC, Generic[F]):

@@ -89,10 +89,11 @@ def test_each_family_gets_what_it_can_do_and_its_controls_work(site):
 
 
 def test_the_documented_acl_is_enough(site):
-    manual = (Path(__file__).parents[2] / "docs" / "home-assistant.md").read_text()
-    patterns = [line for line in manual.splitlines() if line.startswith("pattern ")]
+    manual = (Path(__file__).parents[2] / "docs" / "broker.md").read_text()
+    lines = [line.replace("dock-3", "dock") for line in manual.splitlines()]
+    ours = [line for line in lines if line.startswith("topic ") and "homeassistant/" in line]
     acl = site.folder / "acl"
-    acl.write_text("\n".join(["topic readwrite #", "pattern readwrite uhf2mqtt/%u/#", *patterns]))
+    acl.write_text("\n".join(["topic readwrite #", "user dock", "topic uhf2mqtt/dock/#", *ours]))
     site.broker.restart(f"acl_file {acl}")
     site.reader()
     site.start(homeassistant=ON, names={EPC: "Bicycle"}, mqtt={"username": "dock"})

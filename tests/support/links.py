@@ -1,5 +1,10 @@
 """Lines for a driver under test. Their time is simulated, so a timeout costs nothing."""
 
+import pytest
+
+from agent.model.commands import COMMANDS
+from agent.model.errors import Failure
+
 
 class DeviceLink:
     """Joins a driver to a simulated reader."""
@@ -77,3 +82,13 @@ def run_for(driver, seconds):
     while link.now() < deadline:
         driver.poll(0.05)
     return driver.channel.listener
+
+
+def do(driver, command, **arguments):
+    return driver.actions[command](COMMANDS[command].arguments(**arguments))
+
+
+def failing(call, *arguments, **more):
+    with pytest.raises(Failure) as caught:
+        call(*arguments, **more)
+    return caught.value

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from agent.model.errors import NoAnswer
 from agent.model.reads import TagRead
-from agent.protocols.channel import Channel
+from agent.protocols.channel import Channel, until_answered
 from agent.protocols.link import Deaf, Link
 from agent.protocols.m100 import commands, errors
 from agent.protocols.m100.commands import Command
@@ -68,12 +68,7 @@ class M100Channel(Channel[Frame]):
 
     def ask(self, command: Command[T], data: bytes = b"", attempts: int = 3) -> T:
         """A request that is safe to repeat."""
-        for _ in range(attempts - 1):
-            try:
-                return self.request(command, data)
-            except NoAnswer:
-                continue
-        return self.request(command, data)
+        return until_answered(lambda: self.request(command, data), attempts)
 
     def look(self) -> list[TagRead]:
         """The tags of a single round, whose end shows only as silence. The listener gets none."""

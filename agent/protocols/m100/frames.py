@@ -5,6 +5,7 @@ from struct import Struct
 from typing import NamedTuple
 
 from agent.model.reads import TagRead
+from agent.protocols.parser import HeadedParser
 
 BB, AA = 0xBB, 0xAA
 END_OF = {BB: 0x7E, AA: 0xDD}
@@ -33,16 +34,8 @@ class Frame(NamedTuple):
         return bytes([self.head, *body, sum(body) & 0xFF, END_OF[self.head]])
 
 
-class FrameParser:
+class FrameParser(HeadedParser[Frame]):
     """Finds frames of either framing. After a bad one it goes on from the very next byte."""
-
-    def __init__(self) -> None:
-        self.bad_frames = 0
-        self._rest = b""
-
-    @property
-    def pending(self) -> bool:
-        return bool(self._rest)
 
     def feed(self, data: bytes) -> tuple[list[TagRead], list[Frame]]:
         buffer = self._rest + data
@@ -80,21 +73,4 @@ class FrameParser:
             self.bad_frames += 1
             at += 1
         self._rest = buffer[at:]
-        return reads, frames
-
-    def flush(self) -> tuple[list[TagRead], list[Frame]]:
-        # The unfinished frame is given up only for a whole one behind it: a network may just
-        # have cut it in two.
-        rest, bad_frames = self._rest, self.bad_frames
-        reads: list[TagRead] = []
-        frames: list[Frame] = []
-        while self._rest:
-            self.bad_frames += 1
-            self._rest, behind = b"", self._rest[1:]
-            more_reads, more_frames = self.feed(behind)
-            if more_reads or more_frames:
-                reads += more_reads
-                frames += more_frames
-                rest, bad_frames = self._rest, self.bad_frames
-        self._rest, self.bad_frames = rest, bad_frames
         return reads, frames

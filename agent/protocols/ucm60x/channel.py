@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from agent.model.errors import Failure, NoAnswer
-from agent.protocols.channel import Channel
+from agent.protocols.channel import Channel, until_answered
 from agent.protocols.link import Deaf, Link
 from agent.protocols.ucm60x import commands
 from agent.protocols.ucm60x.commands import Command
@@ -92,12 +92,7 @@ class UcmChannel(Channel[Frame]):
 
     def ask(self, command: Command[T], data: bytes = b"", attempts: int = 3) -> T:
         """A request that is safe to repeat."""
-        for _ in range(attempts - 1):
-            try:
-                return self.request(command, data)
-            except NoAnswer:
-                continue
-        return self.request(command, data)
+        return until_answered(lambda: self.request(command, data), attempts)
 
     @staticmethod
     def _fits(command: Command[Any], frame: Frame) -> bool:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from agent.model.reads import TagRead
+from agent.protocols.parser import HeadedParser
 from agent.protocols.ucm60x.reports import PLAIN_CODES, REPORT_CODES, decode_report, decode_run
 
 HEAD = 0xA0
@@ -24,20 +25,15 @@ class Frame(NamedTuple):
         return body + bytes([-sum(body) & 0xFF])
 
 
-class FrameParser:
+class FrameParser(HeadedParser[Frame]):
     """Finds frames in a stream. After a bad one it goes on from the very next byte."""
 
     def __init__(self) -> None:
-        self.bad_frames = 0
+        super().__init__()
         self.any_pc = False
         """Set under a GB link profile, whose tags lay out their PC in their own way."""
         self.only_address: int | None = None
         """Set on a shared line, where a frame of another reader is not ours to report."""
-        self._rest = b""
-
-    @property
-    def pending(self) -> bool:
-        return bool(self._rest)
 
     def feed(self, data: bytes) -> tuple[list[TagRead], list[Frame]]:
         buffer = self._rest + data
@@ -71,23 +67,6 @@ class FrameParser:
             self.bad_frames += 1
             at += 1
         self._rest = buffer[at:]
-        return reads, frames
-
-    def flush(self) -> tuple[list[TagRead], list[Frame]]:
-        # The unfinished frame is given up only for a whole one behind it: a network may just
-        # have cut it in two.
-        rest, bad_frames = self._rest, self.bad_frames
-        reads: list[TagRead] = []
-        frames: list[Frame] = []
-        while self._rest:
-            self.bad_frames += 1
-            self._rest, behind = b"", self._rest[1:]
-            more_reads, more_frames = self.feed(behind)
-            if more_reads or more_frames:
-                reads += more_reads
-                frames += more_frames
-                rest, bad_frames = self._rest, self.bad_frames
-        self._rest, self.bad_frames = rest, bad_frames
         return reads, frames
 
     def _other(self, raw: bytes, reads: list[TagRead], frames: list[Frame]) -> bool:

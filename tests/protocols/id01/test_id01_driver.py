@@ -2,13 +2,12 @@
 
 import pytest
 
-from agent.model.commands import COMMANDS
-from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.errors import LineError, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.model.settings import ReaderSettings
 from agent.protocols.id01 import FAMILY
 from agent.simulator.id01 import Id01
-from tests.support.links import DeviceLink, Heard, connect, run_for
+from tests.support.links import DeviceLink, Heard, connect, do, failing, run_for
 from tests.support.site import EPC, OTHER
 
 # For each setting: a value, and the bytes that it changes in a new unit's EEPROM.
@@ -50,16 +49,6 @@ def bench(*quirks, tags=(EPC,), address=0):
     for epc in tags:
         device.field.add(epc)
     return device, connect(FAMILY, device, address)
-
-
-def do(driver, command, **arguments):
-    return driver.actions[command](COMMANDS[command].arguments(**arguments))
-
-
-def failing(call, *arguments, **more):
-    with pytest.raises(Failure) as caught:
-        call(*arguments, **more)
-    return caught.value
 
 
 def current(driver):

@@ -2,13 +2,12 @@
 
 import pytest
 
-from agent.model.commands import COMMANDS
-from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.errors import LineError, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.model.settings import ReaderSettings
 from agent.protocols.m100 import FAMILY
 from agent.simulator.m100 import M100
-from tests.support.links import DeviceLink, Heard, connect, run_for
+from tests.support.links import DeviceLink, Heard, connect, do, failing, run_for
 from tests.support.site import EPC, OTHER
 
 USABLE = sorted(M100.QUIRKS.keys() - {"slow-wake", "channels-busy"})
@@ -19,16 +18,6 @@ def bench(*quirks, tags=(OTHER, EPC)):
     for epc in tags:
         device.field.add(epc)
     return device, connect(FAMILY, device)
-
-
-def do(driver, command, **arguments):
-    return driver.actions[command](COMMANDS[command].arguments(**arguments))
-
-
-def failing(call, *arguments, **more):
-    with pytest.raises(Failure) as caught:
-        call(*arguments, **more)
-    return caught.value
 
 
 def current(driver):

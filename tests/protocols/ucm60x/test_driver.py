@@ -2,14 +2,13 @@
 
 import pytest
 
-from agent.model.commands import COMMANDS
 from agent.model.errors import Failure, LineError, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.protocols.ucm60x import FAMILY
 from agent.simulator.field import RESERVED, USER
 from agent.simulator.ucm60x import Ucm60x
 from tests.support.frames import field_frames
-from tests.support.links import DeviceLink, connect, run_for
+from tests.support.links import DeviceLink, connect, do, failing, run_for
 from tests.support.site import EPC, OTHER, THIRD
 
 MODES = ("stream", "session", "switch", "buffer", "custom")
@@ -24,16 +23,6 @@ def bench(*quirks, tags=(EPC,)):
     for register in driver.registers:
         register.read()
     return reader, driver
-
-
-def act(driver, command, **arguments):
-    return driver.actions[command](COMMANDS[command].arguments(**arguments))
-
-
-def failure(driver, command, **arguments):
-    with pytest.raises(Failure) as caught:
-        act(driver, command, **arguments)
-    return caught.value
 
 
 def once(reader, code, fault, skip=0):
@@ -143,19 +132,19 @@ def test_a_reboot_between_rounds_raises_doubt():
 def test_an_absent_tag_is_no_tag_and_the_match_is_cleared(quirk):
     reader, driver = bench(quirk)
     for command, bank in (("read_tag", "tid"), ("gb_read", "info")):
-        assert failure(driver, command, epc=OTHER, bank=bank).code == "no_tag"
+        assert failing(do, driver, command, epc=OTHER, bank=bank).code == "no_tag"
     assert reader.ram.match is None
 
 
 def test_a_tag_whose_epc_only_begins_like_the_named_one_is_not_touched():
     reader, driver = bench()
-    error = failure(driver, "write_tag", epc=EPC[:16], bank="user", offset=0, data="1234")
+    error = failing(do, driver, "write_tag", epc=EPC[:16], bank="user", offset=0, data="1234")
     assert "Another tag answered" in error.message and count(reader, 0x82) == 0
 
 
 def test_two_tags_with_one_epc_are_not_changed():
     reader, driver = bench(tags=(EPC, EPC))
-    assert "2 tags" in failure(driver, "write_epc", epc=EPC, new_epc=THIRD).message
+    assert "2 tags" in failing(do, driver, "write_epc", epc=EPC, new_epc=THIRD).message
     assert count(reader, 0x82) == 0
 
 
@@ -164,7 +153,7 @@ def test_a_match_lost_in_a_reboot_does_not_let_a_write_hit_every_tag():
     reader.intercept = lambda request: (
         setattr(reader.ram, "match", None) if request[3] == 0x86 else None
     )
-    failure(driver, "kill_tag", epc=EPC, password="00000001")
+    failing(do, driver, "kill_tag", epc=EPC, password="00000001")
     assert count(reader, 0x84) == 0
 
 
@@ -172,9 +161,9 @@ def test_a_match_lost_in_a_reboot_does_not_let_a_write_hit_every_tag():
 def test_a_write_whose_request_or_reply_is_lost_is_settled_by_reading_back(fault):
     reader, driver = bench()
     once(reader, 0x82, fault)
-    assert act(driver, "write_tag", epc=EPC, bank="user", offset=1, data="BEEF")["verified"]
+    assert do(driver, "write_tag", epc=EPC, bank="user", offset=1, data="BEEF")["verified"]
     once(reader, 0x82, fault)
-    assert act(driver, "write_epc", epc=EPC, new_epc=THIRD)["new_epc"] == THIRD
+    assert do(driver, "write_epc", epc=EPC, new_epc=THIRD)["new_epc"] == THIRD
     assert reader.field.tags[0].banks[USER][2:4] == b"\xbe\xef" and count(reader, 0x82) == 2
 
 
@@ -182,22 +171,22 @@ def test_a_write_right_after_custom_inventory_is_tried_again():
     _, driver = bench("write-after-custom")
     driver.start(InventoryOptions(mode="custom"))
     driver.stop()
-    assert act(driver, "write_tag", epc=EPC, bank="user", offset=0, data="1234")["verified"]
+    assert do(driver, "write_tag", epc=EPC, bank="user", offset=0, data="1234")["verified"]
 
 
 def test_a_lock_or_kill_without_an_answer_is_not_sent_again():
     reader, driver = bench()
     reader.field.tags[0].banks[RESERVED][:4] = b"\0\0\0\1"
     once(reader, 0x83, "mute")
-    assert failure(driver, "lock_tag", epc=EPC, area="user").code == "outcome_unknown"
+    assert failing(do, driver, "lock_tag", epc=EPC, area="user").code == "outcome_unknown"
     once(reader, 0x84, "mute")
-    assert failure(driver, "kill_tag", epc=EPC, password="00000001").code == "outcome_unknown"
+    assert failing(do, driver, "kill_tag", epc=EPC, password="00000001").code == "outcome_unknown"
     assert (count(reader, 0x83), count(reader, 0x84), reader.ram.match) == (1, 1, None)
 
 
 def test_a_wrong_password_is_not_tried_again():
     reader, driver = bench()
-    error = failure(driver, "read_tag", epc=EPC, bank="user", password="12345678")
+    error = failing(do, driver, "read_tag", epc=EPC, bank="user", password="12345678")
     assert (error.code, error.reader_code, count(reader, 0x81)) == (
         "access_denied",
         0x40,
@@ -207,8 +196,8 @@ def test_a_wrong_password_is_not_tried_again():
 
 def test_a_new_access_password_is_read_back_with_itself():
     reader, driver = bench()
-    act(driver, "write_tag", epc=EPC, bank="reserved", offset=2, data="11111111")
-    act(driver, "write_tag", epc=EPC, bank="reserved", offset=3, data="2222", password="11111111")
+    do(driver, "write_tag", epc=EPC, bank="reserved", offset=2, data="11111111")
+    do(driver, "write_tag", epc=EPC, bank="reserved", offset=3, data="2222", password="11111111")
     assert reader.field.tags[0].banks[RESERVED][4:].hex() == "11112222"
 
 
@@ -217,15 +206,15 @@ def test_a_new_epc_of_any_length_keeps_the_pc_right(new):
     reader, driver = bench()
     tag = reader.field.tags[0]
     tag.banks[1][3] = 0x42
-    act(driver, "write_epc", epc=EPC, new_epc=new)
+    do(driver, "write_epc", epc=EPC, new_epc=new)
     assert (tag.epc.hex(), tag.pc) == (new, bytes([len(new) // 4 << 3, 0x42]))
 
 
 def test_a_write_into_the_epc_is_read_back_under_the_new_name():
     _, driver = bench()
-    result = act(driver, "write_tag", epc=EPC, bank="epc", offset=7, data="FFFF")
+    result = do(driver, "write_tag", epc=EPC, bank="epc", offset=7, data="FFFF")
     assert result["new_epc"] == EPC[:-4] + "FFFF"
-    longer = act(driver, "write_tag", epc=result["new_epc"], bank="epc", offset=1, data="3800")
+    longer = do(driver, "write_tag", epc=result["new_epc"], bank="epc", offset=1, data="3800")
     assert longer["new_epc"] == result["new_epc"] + "0000"
 
 
@@ -235,7 +224,7 @@ def test_a_tag_is_found_on_whichever_antenna_sees_it(revision):
     reader.field.add(EPC, antenna=3)
     driver.registers[-1].write({"antennas": [1, 3]}, {})
     before = list(reader.ram.antennas)
-    assert act(driver, "read_tag", epc=EPC, bank="epc", offset=2)["data"] == EPC
+    assert do(driver, "read_tag", epc=EPC, bank="epc", offset=2)["data"] == EPC
     assert reader.ram.antennas == before
 
 
