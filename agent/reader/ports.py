@@ -41,16 +41,13 @@ def open_port(port: str, baud: int, rts: bool | None, dtr: bool | None) -> seria
     return opened
 
 
-def stable_name(port: str) -> str:
+def stable_name(port: str, folder: Path = Path("/dev/serial")) -> str:
     """A name that the port keeps across reboots and replugging, if it has one."""
-    if "://" in port or port.startswith("/dev/serial/"):
+    if "://" in port or port.startswith(f"{folder}/"):
         return port
     device = os.path.realpath(port)
-    for folder in ("/dev/serial/by-id", "/dev/serial/by-path"):
-        for link in sorted(Path(folder).glob("*")):
-            if os.path.realpath(link) == device:
-                return str(link)
-    return port
+    links = (link for kind in ("by-id", "by-path") for link in sorted(folder.glob(f"{kind}/*")))
+    return next((str(link) for link in links if os.path.realpath(link) == device), port)
 
 
 def _explain(port: str, error: Exception) -> LineError:

@@ -8,7 +8,7 @@ import pytest
 import serial
 
 from agent.model.errors import LineError
-from agent.reader.ports import open_port
+from agent.reader.ports import open_port, stable_name
 from agent.simulator.ucm60x import Ucm60x
 from agent.simulator.wire import Wire
 from tests.support.program import PROGRAM, run
@@ -54,6 +54,14 @@ def test_probe_tells_its_failures_apart(tmp_path, trouble, complaint):
             wire.on_tick.append(lambda _now: wire.inject(b"$GPGGA,,,,*56\r\n"))
         result = run("probe", wire.port + "x" * (trouble == "absent"), "--baud", "115200")
     assert result.returncode == 1 and complaint in result.stderr
+
+
+def test_the_name_that_lasts_is_preferred(tmp_path):
+    for kind, name, device in (("by-path", "a", "0"), ("by-path", "b", "1"), ("by-id", "c", "1")):
+        (tmp_path / "serial" / kind).mkdir(parents=True, exist_ok=True)
+        (tmp_path / "serial" / kind / name).symlink_to(f"../../tty{device}")
+    names = [stable_name(f"{tmp_path}/tty{n}", tmp_path / "serial") for n in "012"]
+    assert names == [f"{tmp_path}/{end}" for end in ("serial/by-path/a", "serial/by-id/c", "tty2")]
 
 
 def test_no_permission_names_the_group(monkeypatch):

@@ -2,7 +2,6 @@
 
 import logging
 import sys
-import tempfile
 from pathlib import Path
 
 import atheris
@@ -17,7 +16,7 @@ def main(subject, seconds):
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
     findings = Path(__file__).with_name("findings")
     findings.mkdir(exist_ok=True)
-    corpus = Path(tempfile.gettempdir(), "uhf2mqtt-fuzz", subject)
+    corpus = Path("build", "fuzz", subject)
     corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds(subject)):
         (corpus / f"seed-{number}").write_bytes(seed)
