@@ -129,7 +129,8 @@ class Daemon:
             recorder = Recorder(self._config.state_dir / f"{next(iter(readers))}.trace", record_mb)
             self._recorders.append(recorder)
         port = next(iter(readers.values())).port
-        line = Line(port, first("rts"), first("dtr"), first("echo"), recorder)
+        latency_s = max(reader.latency_ms for reader in readers.values()) / 1000
+        line = Line(port, first("rts"), first("dtr"), first("echo"), recorder, latency_s)
         baud = next((reader.baud for reader in readers.values() if reader.baud), None)
         for name, reader in readers.items():
             reader = reader.model_copy(update={"baud": baud})

@@ -37,6 +37,11 @@ class Channel(ABC, Generic[F]):
         self._unflushed = False
         self._frames: deque[F] = deque(maxlen=10_000)
 
+    @property
+    def busy_at(self) -> float:
+        """When the reader last sent something that shows it to be at work."""
+        return self.heard_at
+
     @abstractmethod
     def notice(self, frame: F) -> bool:
         """Acts on a frame that came unasked. True if it cannot be a reply."""
@@ -92,17 +97,17 @@ class Channel(ABC, Generic[F]):
             self.pump(left)
 
     def fall_quiet(self, quiet_s: float, patience_s: float) -> bool:
-        """Waits until nothing has come for `quiet_s`. False if the patience runs out first."""
+        """Waits until the reader has been idle for `quiet_s`. False if patience runs out first."""
         began = self.link.now()
         quiet_s += self.link.delay_s
         while True:
             now = self.link.now()
-            left = max(began, self.heard_at) + quiet_s - now
-            if self.heard_at > began + patience_s + self.link.delay_s:
+            left = max(began, self.busy_at) + quiet_s - now
+            if self.busy_at > began + patience_s + self.link.delay_s:
                 return False
-            heard_at = self.heard_at
+            busy_at = self.busy_at
             self.pump(max(0.0, left))
-            if left <= 0 and self.heard_at == heard_at:
+            if left <= 0 and self.busy_at == busy_at:
                 return True
 
     def raw(self, data: bytes, wait_s: float) -> bytes:

@@ -65,7 +65,9 @@ class Driver(ABC):
     def __init__(self, channel: Channel[Any], identity: Identity, address: int = 0) -> None:
         self.channel = channel
         self.identity = identity
-        self.address = address
+        self.address = self.own_address = address
+        """Where requests go, which may be the public address, and the reader's own."""
+        self.antennas_in_use = 1
         self.modes: tuple[Mode, ...] = ("stream",)
         self.registers: list[Register] = []
         self.actions: dict[str, Action] = {"raw": self._raw}

@@ -17,6 +17,7 @@ Place = tuple[int, int]
 
 _PATIENCE_S = 1.5
 _WAKING_S = 2.5
+_PLACES_KEPT = 32
 _SWEEP_AGAIN_S = 15.0
 
 
@@ -64,7 +65,10 @@ class Finder:
             yield prober.nobody()
         elif self._note() and len(families) == 1:
             yield self._assume(families)
-        waiting = cycle(known[:1] or list(dict.fromkeys(sweep))[:2])
+        usual = list(dict.fromkeys(sweep))[:2]
+        # Under "auto" another reader may be put in this one's place, at a factory rate.
+        others = [place for place in usual if place not in known[:1] and len(families) > 1]
+        waiting = cycle([*known[:1] * 3, *others] if known else usual)
         pause_s = _SWEEP_AGAIN_S
         while True:
             for place in [*known, *sweep]:
@@ -119,6 +123,6 @@ class Finder:
         # Earlier places stay: a change that was never saved is undone by the reader's next boot.
         same = self._note().get("protocol") == protocol
         earlier = [(b, a) for b, a in self._note()["places"]] if same and protocol else []
-        kept = [list(place) for place in dict.fromkeys([*places, *earlier])][:4]
+        kept = [list(place) for place in dict.fromkeys([*places, *earlier])][:_PLACES_KEPT]
         note = {"protocol": protocol, "answers": answers, "places": kept}
         self._store.put(self._key, {**note, "configured": self._as_configured()})

@@ -35,6 +35,7 @@ class Line:
         dtr: bool | None = None,
         echo: bool | None = None,
         recorder: Recorder | None = None,
+        latency_s: float = 0,
     ) -> None:
         self.port = port
         self.recorder = recorder
@@ -42,9 +43,11 @@ class Line:
         self.abort_at = math.inf
         """From this time on, every call raises `Stopping`."""
         self.on_progress: Callable[[], None] = lambda: None
+        self.on_data: Callable[[bytes], None] | None = None
         self.has_baud = not port.lower().startswith("socket:")
         self.tap: bytearray | None = None
         """While set, collects the latest of what is received."""
+        self._latency_s = latency_s + (_NETWORK_DELAY_S if "://" in port else 0)
         self._signals = rts, dtr
         self._echoes = echo
         self._echo: EchoFilter | None = None
@@ -66,7 +69,7 @@ class Line:
 
     @property
     def delay_s(self) -> float:
-        return 400 / self._baud + (_NETWORK_DELAY_S if "://" in self.port else 0)
+        return 400 / self._baud + self._latency_s
 
     def now(self) -> float:
         return time.monotonic()
@@ -136,6 +139,8 @@ class Line:
             data = echo.release()
         if data and self.recorder:
             self.recorder.received(data)
+        if data and self.on_data:
+            self.on_data(data)
         if data and self.tap is not None:
             self.tap[:] = (self.tap + data)[-_TAP_BYTES:]
         return data

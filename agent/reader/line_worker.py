@@ -28,6 +28,8 @@ class LineWorker(Worker):
         self._open_at = 0.0
         self._alive_at = time.monotonic()
         line.on_progress = self.beat
+        self._speaking: Session | None = None
+        line.on_data = self._pass_on if len(desks) > 1 else None
         for session in self._sessions if len(desks) > 1 else ():
             session.finder.taken_addresses = partial(self._addresses_besides, session)
             session.finder.baud_is_settled = lambda: any(s.online for s in self._sessions)
@@ -57,6 +59,7 @@ class LineWorker(Worker):
             self._reopen_if_dead()
             busy = False
             for desk in self._desks:
+                self._speaking = desk.session
                 timeout_s = min(desk.serve(), _TURN_S)
                 if line.is_open and not self.stopping:
                     busy |= desk.session.turn(timeout_s)
@@ -69,6 +72,12 @@ class LineWorker(Worker):
             )
             for session in self._sessions:
                 session.lose(error)
+
+    def _pass_on(self, data: bytes) -> None:
+        """A reader that overheats does not wait for its turn to say so."""
+        for session in self._sessions:
+            if session is not self._speaking and session.connected:
+                session.connected.driver.channel.take(data)
 
     def _reopen_if_dead(self) -> None:
         """A connection can be dead without an error, and an adapter can be stuck."""
@@ -83,6 +92,7 @@ class LineWorker(Worker):
     def _shut_down(self) -> None:
         self._line.abort_at = time.monotonic() + _SHUT_DOWN_S
         for desk in self._desks:
+            self._speaking = desk.session
             desk.close()
             with suppress(LineError, Stopping):
                 desk.session.shut_down()

@@ -51,7 +51,7 @@ class Radio:
     def tags(self, reads: list[TagRead]) -> None:
         if self._accepting:
             self._sign_at = now = self._now()
-            if self._troubles:
+            if self._troubles and self._driver.antennas_in_use > 1:
                 self._tags_despite_trouble = True
             self._tagging.observe(reads, now)
 

@@ -78,6 +78,7 @@ class ReaderConfig(Wanted):
     rts: bool | None = None
     dtr: bool | None = None
     echo: bool | None = None
+    latency_ms: Annotated[int, Field(ge=0, le=2000), NUMBER] = 0
     max_power_dbm: Dbm | None = None
     max_flash_writes_per_day: Annotated[int, Field(ge=0, le=10_000), NUMBER] = 50
     record_mb: Annotated[float, Field(ge=0, le=1000), NUMBER] = 0

@@ -125,13 +125,11 @@ def _with_files(config: Config, file: Path | None) -> Config:
 def _with_password(mqtt: BrokerConfig) -> BrokerConfig:
     file = mqtt.password_file
     username, password = mqtt.login
-    if (
-        username
-        and not password
-        and not file
-        and (folder := os.environ.get("CREDENTIALS_DIRECTORY"))
-    ):
-        file = Path(folder, CREDENTIAL) if Path(folder, CREDENTIAL).exists() else None
+    folder = os.environ.get("CREDENTIALS_DIRECTORY")
+    if folder and username and not (password or file):
+        # If the folder cannot be entered, reading the file says so.
+        absent = os.access(folder, os.X_OK) and not Path(folder, CREDENTIAL).exists()
+        file = None if absent else Path(folder, CREDENTIAL)
     if file is None:
         return mqtt
     try:

@@ -72,10 +72,11 @@ class Zones:
 
     def configure(self, layout: Mapping[Spot, str], margin_db: float) -> None:
         """Tags follow their antenna into its new zone, or out of all zones, without an event."""
-        old = [(epc, tag.spot, tag.signals.get(tag.spot)) for epc, tag in self._tags.items()]
+        old = self._tags
         self._layout, self._margin_db, self._tags, self._deadlines = layout, margin_db, {}, {}
-        for epc, spot, signal in old:
-            self.restore(epc, spot, signal.last if signal else 0, signal.clock if signal else 0)
+        for epc, tag in old.items():
+            spot = max(tag.signals, key=lambda s: (s == tag.spot, tag.signals[s].last))
+            self.restore(epc, spot, tag.signals[spot].last, tag.signals[spot].clock)
 
     def restore(self, epc: bytes, spot: Spot, now: float, clock: float = 0.0) -> None:
         if zone := self._zone_of(spot):

@@ -218,6 +218,9 @@ def test_readers_on_one_rs485_line_take_turns(site, echo):
     site.start(allow=EVERYTHING)
     assert [site.wait(f"r{n}/tag")["epc"] for n in (1, 2, 3)] == [f"{n:024X}" for n in (1, 2, 3)]
 
+    until(lambda: readers["r1"].transmitting)
+    wire.inject(bytes.fromhex("A00303E179"))  # Out of its turn.
+    site.wait("r3/alarm", alarm="over_temperature")
     readers["r2"].hung = True
     site.wait_status("r2/status", "offline")
     readers["r2"].run = None

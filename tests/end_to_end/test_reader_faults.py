@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from tests.support.frames import field_frames
 from tests.support.program import Daemon
 from tests.support.site import EPC, OTHER
 from tests.support.waiting import until
@@ -71,6 +72,7 @@ def test_a_missing_antenna_raises_an_alarm_and_makes_no_tag_depart(site):
     site.wait("door/tag")
     reader.missing_antennas = {1}
     site.wait("door/alarm", alarm="antenna_missing")
+    site.wires["door"].inject(bytes.fromhex(field_frames("ucm60x")[0]))  # A loose contact.
     site.let_pass(2.5)
     reader.missing_antennas = set()
     site.wait("door/alarm", alarm="antenna_missing", event="cleared")

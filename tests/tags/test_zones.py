@@ -72,6 +72,15 @@ def test_a_tag_leaves_once_no_antenna_of_any_zone_sees_it():
     assert [(move.event, move.origin) for move in zones.expire("hall", 3)] == [("left", "outside")]
 
 
+def test_a_reload_keeps_a_tag_that_only_another_antenna_still_sees():
+    zones = Zones(LAYOUT, 6)
+    play(zones, 1, lambda _t: {("door", 1): -50}, start=100)
+    play(zones, 0.1, lambda _t: {("door", 2): -70}, start=104)
+    assert zones.expire("door", 102) == []
+    zones.configure(LAYOUT, 5)
+    assert zones.expire("door", 103) == []
+
+
 def test_a_renamed_zone_takes_its_tags_along_without_an_event():
     zones = Zones(LAYOUT, 6)
     play(zones, 1, lambda _t: {("door", 1): -50})

@@ -90,7 +90,10 @@ class Gen2Access(TagAccess):
                 self._antennas.restore()
 
     def read(self, bank: str, offset: int, words: int, password: bytes) -> bytes:
-        return self._read(bank, offset, words, password).data
+        data = self._read(bank, offset, words, password).data
+        if len(data) != words * 2:
+            raise Failure("reader_error", "The answer is not to this read", transient=True)
+        return data
 
     def write(self, bank: str, offset: int, data: bytes, password: bytes) -> None:
         place = bytes([gen2.BANKS.index(bank)]) + offset.to_bytes(4)
@@ -133,8 +136,9 @@ class Gen2Access(TagAccess):
 
     def _on_tag(self, command: Command[TagReply], data: bytes) -> TagReply:
         reply = self._channel.request(command, data)
-        if reply.epc != self._epc:
+        if reply.tags > 1 or reply.epc != self._epc:  # The others' replies are still to come.
             self._channel.fall_quiet(0.05, patience_s=1)
+        if reply.epc != self._epc:
             raise Failure("reader_error", f"Another tag answered: {reply.epc.hex().upper()}")
         return reply
 

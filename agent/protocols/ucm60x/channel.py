@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from agent.model.errors import Failure, NoAnswer
+from agent.model.reads import TagRead
 from agent.protocols.channel import Channel, until_answered
 from agent.protocols.link import Deaf, Link
-from agent.protocols.ucm60x import commands
+from agent.protocols.ucm60x import commands, status
 from agent.protocols.ucm60x.commands import Command
 from agent.protocols.ucm60x.frames import PUBLIC_ADDRESS, Frame, FrameParser
 from agent.protocols.ucm60x.reports import REPORT_CODES
@@ -14,6 +15,7 @@ from agent.protocols.ucm60x.reports import REPORT_CODES
 T = TypeVar("T")
 
 _INVENTORY_CODES = REPORT_CODES | {commands.BUFFER_INVENTORY.code}
+_LONGEST_CHATTER = 6  # Any longer frame is a tag's answer, or a record from the buffer.
 
 
 class UcmChannel(Channel[Frame]):
@@ -22,12 +24,25 @@ class UcmChannel(Channel[Frame]):
         super().__init__(link, Deaf(), self.frames)
         self.on_inventory: Callable[[Frame], None] = lambda _frame: None
         self.missed_alarm = False
+        self.tags_at = self._busy_at = 0.0
         self._owed = False
         self.use_address(address)
 
     def use_address(self, address: int) -> None:
         self.address = address
         self.frames.only_address = None if address == PUBLIC_ADDRESS else address
+
+    @property
+    def busy_at(self) -> float:
+        """Warnings, keepalives and noise go on after a stop, and so do not count."""
+        return self._busy_at
+
+    def _deliver(self, reads: list[TagRead], frames: list[Frame]) -> None:
+        if reads:
+            self._busy_at = self.tags_at = self.heard_at
+        elif any(map(_shows_work, frames)):
+            self._busy_at = self.heard_at
+        super()._deliver(reads, frames)
 
     def notice(self, frame: Frame) -> bool:
         if frame.code == commands.OVER_TEMPERATURE.code:
@@ -97,3 +112,9 @@ class UcmChannel(Channel[Frame]):
     @staticmethod
     def _fits(command: Command[Any], frame: Frame) -> bool:
         return len(frame.data) == 1 or command is commands.GB_AUTHENTICATE
+
+
+def _shows_work(frame: Frame) -> bool:
+    if frame.code in _INVENTORY_CODES and len(frame.data) == 1:
+        return frame.data[0] in status.STATUSES and frame.data[0] != status.SUCCESS
+    return frame.code == commands.BUFFER_INVENTORY.code or len(frame.data) > _LONGEST_CHATTER

@@ -40,11 +40,12 @@ _BOOT_S = 5.0
 
 
 class UcmDriver(Driver):
-    def __init__(self, channel: UcmChannel, version: replies.Version) -> None:
+    def __init__(self, channel: UcmChannel, version: replies.Version, own_address: int) -> None:
         model = _MODELS.get(version.model, f"UCM60x model {version.model}")
         identity = Identity("ucm60x", model, f"{version.major}.{version.minor}")
         super().__init__(channel, identity, channel.address)
         self._channel = channel
+        self.own_address = own_address
         self._version = version
         self._match = Match(channel)
         self._antennas = Antennas(channel)
@@ -58,12 +59,13 @@ class UcmDriver(Driver):
         silence(channel)
         self._match.clear()
         answers = self._ask_around()
-        later = any(getter.code in answers for getter in _LATER_GETTERS)
+        has = {getter.code in answers for getter in _LATER_GETTERS}
+        later, sure = any(has), len(has) == 1
         self.identity = replace(self.identity, uuid=answers.get(commands.GET_UUID.code))
         max_power = _MAX_POWER_DBM.get(self._version.model, 33)
         registers = Registers(channel, answers, max_power)
         self._antennas.may_cycle = later
-        self._inventory = Inventory(channel, self._antennas, registers, later)
+        self._inventory = Inventory(channel, self._antennas, registers, later, sure)
         self.registers = [*registers.table(), self._antennas.register()]
         self.limits = {
             "min_power_dbm": 0,
@@ -114,16 +116,18 @@ class UcmDriver(Driver):
     def start(self, options: InventoryOptions) -> None:
         self._match.clear()
         self._inventory.start(options)
-        self.in_rounds = self._inventory.in_rounds
+        self.antennas_in_use = len(self._antennas.in_use)
 
     def poll(self, timeout_s: float) -> None:
         self._inventory.poll(timeout_s)
+        self.in_rounds = self._inventory.in_rounds
 
     def stop(self) -> None:
         self._inventory.stop()
 
     def one_round(self, options: InventoryOptions) -> None:
         self._match.clear()
+        self.antennas_in_use = len(self._antennas.in_use)
         self._inventory.one_round(options)
 
     def temperature(self) -> float:
@@ -175,7 +179,7 @@ class UcmDriver(Driver):
         self._confirm_move(lambda: channel.use_address(old), "address")
         if old == PUBLIC_ADDRESS:  # It reaches the reader whatever its own address is.
             channel.use_address(old)
-        self.address = channel.address
+        self.address, self.own_address = channel.address, address
 
     def factory_reset(self) -> None:
         self._channel.frames.only_address = None

@@ -20,32 +20,27 @@ def recognise(heard: bytes) -> bool:
 def identify(link: Link, address: int, heard: bytes) -> Driver | None:
     """Sends nothing but 72 until the family is known: 8C and 8D change an R2000's settings."""
     channel = UcmChannel(link, address)
-    if address == PUBLIC_ADDRESS and recognise(heard):
-        data = _version(channel, address)
-        for _ in range(3):
-            if data is None:  # Too busy streaming to answer.
-                channel.tell(commands.STOP_INVENTORY)
-                channel.fall_quiet(0.04, patience_s=_WAIT_S)
-                data = _version(channel, address)
-    else:
-        data = _version(channel, address)
-        if data is None and address == PUBLIC_ADDRESS:
-            data = _version(channel, _R2000_PUBLIC_ADDRESS)
-    if data is None:
+    streaming = len(channel.frames.feed(heard)[0]) >= 2
+    reply = _version(channel, address)
+    for _ in range(3 * streaming):
+        if reply is None:  # Too busy to answer.
+            channel.tell(commands.STOP_INVENTORY)
+            channel.fall_quiet(0.04, patience_s=_WAIT_S)
+            reply = _version(channel, address)
+    if reply is None and address == PUBLIC_ADDRESS and not streaming:
+        reply = _version(channel, _R2000_PUBLIC_ADDRESS)
+    if reply is None:
         return None
-    if len(data) == 2:
+    if len(data := reply.data) == 2:
         raise LineError(
             f"The reader is an R2000 (Rodinbell, Invelion or E710; firmware {data[0]}.{data[1]}). "
             "Its frames look like a ucm60x's, but the commands differ, so it is not supported.",
             "refused",
         )
-    return UcmDriver(channel, replies.version(data))
+    return UcmDriver(channel, replies.version(data), reply.address)
 
 
-def _version(channel: UcmChannel, address: int) -> bytes | None:
+def _version(channel: UcmChannel, address: int) -> Frame | None:
     code = commands.GET_VERSION.code
     channel.send(Frame(address, code).encode())
-    frame = channel.wait_for(
-        lambda frame: frame.code == code and len(frame.data) in (2, 3), _WAIT_S
-    )
-    return frame.data if frame else None
+    return channel.wait_for(lambda frame: frame.code == code and len(frame.data) in (2, 3), _WAIT_S)

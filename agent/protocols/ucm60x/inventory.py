@@ -24,6 +24,7 @@ _ONE_TAG_FAILED = frozenset({0x32, 0x37, 0x40, 0x50, *range(0x60, 0x67)})
 _QUIET_S = 0.04
 _STOPS = 8
 _SHORTEST_ROUND_S = 0.05
+_LAPSE_S = 0.15
 _ROUND_SILENCE_S = 1.5
 _SHARED_SILENCE_S = 0.5
 _SHARED_ROUNDS = 2
@@ -31,25 +32,30 @@ _SHARED_ROUNDS = 2
 
 class Inventory:
     def __init__(
-        self, channel: UcmChannel, antennas: Antennas, registers: Registers, later: bool
+        self, channel: UcmChannel, antennas: Antennas, registers: Registers, later: bool, sure: bool
     ) -> None:
+        """`sure`: the firmware is wholly of one revision, and not somewhere in between."""
         self._channel = channel
         self._antennas = antennas
         self._registers = registers
         self._later = later
         self._session_names_antenna = later
+        self._session_form_known = sure
         self._options = InventoryOptions()
         self._turn = 0
+        self._turn_open = False
         self._finite = False
         self._radio_on = False
         self._began = 0.0
         self._round_ends = math.inf
+        self._lapsed_at: float | None = None
+        self._lapses = False
         self._buffered = 0
         channel.on_inventory = self._on_frame
 
     @property
     def in_rounds(self) -> bool:
-        return self._finite or self._round_ends < math.inf
+        return self._finite or self._lapses or self._round_ends < math.inf
 
     def start(self, options: InventoryOptions) -> None:
         self._options = options
@@ -58,17 +64,24 @@ class Inventory:
         self._begin(finite=options.mode in ("switch", "custom"))
 
     def poll(self, timeout_s: float) -> None:
-        if not self.in_rounds:
-            self._channel.pump(timeout_s)
+        channel = self._channel
+        if not (self.in_rounds or self._lapsed_at):
+            channel.pump(timeout_s)
             return
-        now = self._channel.link.now()
-        self._channel.pump(max(0.0, min(timeout_s, self._round_ends - now)))
-        now = self._channel.link.now()
-        if now >= self._round_ends:
+        channel.pump(max(0.0, min(timeout_s, self._ends_at() - channel.link.now())))
+        now = channel.link.now()
+        if now >= self._ends_at():
+            self._lapses |= now < self._round_ends
             self.stop()
             self._begin(self._finite)
         elif self._finite and now - self._last_sign() > _ROUND_SILENCE_S:
-            self._channel.listener.doubt()
+            channel.listener.doubt()
+
+    def _ends_at(self) -> float:
+        """On some firmware, "no tag" or "done" ends even a run that should have no end."""
+        if self._lapsed_at and self._channel.busy_at > self._lapsed_at:
+            self._lapsed_at = None
+        return min(self._round_ends, (self._lapsed_at or math.inf) + _LAPSE_S)
 
     def one_round(self, options: InventoryOptions) -> None:
         """A finite round on each antenna. Modes without an end are played by custom inventory."""
@@ -77,7 +90,10 @@ class Inventory:
         rounds = min(options.rounds, _SHARED_ROUNDS)
         self._options = options.model_copy(update={"mode": mode, "data": data, "rounds": rounds})
         link = self._channel.link
-        for _ in self._antennas.in_use if mode == "custom" and self._rotates() else (None,):
+        for turn in range(
+            len(self._antennas.in_use) if mode == "custom" and self._rotates() else 1
+        ):
+            self._turn = turn
             self._begin(finite=True)
             while self._radio_on and self._round_ends == math.inf:
                 self._channel.pump(_QUIET_S)
@@ -88,6 +104,8 @@ class Inventory:
             self.stop()
 
     def stop(self) -> None:
+        if self._turn_open:
+            self._end_turn()
         if self._radio_on:
             silence(self._channel)
             self._radio_on = False
@@ -95,18 +113,28 @@ class Inventory:
                 self._drain()
         self._antennas.restore()
 
+    def _end_turn(self) -> None:
+        """An antenna whose turn was cut short keeps it."""
+        self._turn_open = False
+        ends_at = min(self._ends_at(), self._began + self._options.period_ms / 1000)
+        self._turn += not self._radio_on or self._channel.link.now() >= ends_at
+        if self._options.mode == "session" and not self._session_form_known:
+            # A request of the other revision may get no answer at all.
+            self._session_form_known = self._channel.tags_at > self._began
+            self._session_names_antenna ^= not self._session_form_known
+
     def _rotates(self) -> bool:
         antennas = self._antennas
         by_mask = self._options.mode == "buffer" and not self._later
         return len(antennas.in_use) > 1 and not antennas.reader_cycles and not by_mask
 
     def _begin(self, finite: bool) -> None:
-        self._turn += 1
         command, data = self._request()
         self._channel.pump(0)  # What ended the last round must not end this one.
         self._finite, self._radio_on, self._began = finite, True, self._channel.link.now()
         timed = not finite and (self._options.mode == "buffer" or self._rotates())
         self._round_ends = self._began + self._options.period_ms / 1000 if timed else math.inf
+        self._lapsed_at, self._turn_open = None, True
         self._channel.tell(command, data)
 
     def _request(self) -> tuple[Command[Any], bytes]:
@@ -117,7 +145,9 @@ class Inventory:
         session = encode_session(self._registers.session)
         command: Command[Any]
         if options.mode == "switch":
-            stays = [byte for number in antennas.in_use for byte in (number or 1, 1)]
+            first = self._turn % len(antennas.in_use)  # A pass that is cut short favours none.
+            order = antennas.in_use[first:] + antennas.in_use[:first]
+            stays = [byte for number in order for byte in (number or 1, 1)]
             data = bytes([len(stays) // 2, *stays, options.rest_ms, *session, options.rounds])
             return commands.SWITCH_INVENTORY, data
         if options.mode == "custom":
@@ -137,7 +167,7 @@ class Inventory:
         return command, bytes([antenna])
 
     def _last_sign(self) -> float:
-        return max(self._began, self._channel.heard_at)
+        return max(self._began, self._channel.busy_at)
 
     def _on_frame(self, frame: Frame) -> None:
         if not self._radio_on:
@@ -145,17 +175,19 @@ class Inventory:
         listener = self._channel.listener
         # Two bytes are the buffer's count. Its tags are proof only once they have been drained.
         code = frame.data[0] if len(frame.data) == 1 else status.SUCCESS
-        if code == status.SUCCESS or code in _ONE_TAG_FAILED:
+        if code == status.SUCCESS or code in _ONE_TAG_FAILED or code not in status.STATUSES:
             return
         if code in (status.ROUNDS_DONE, status.SWITCHING_DONE, status.NO_TAG):
             if self._options.mode != "buffer":
                 listener.reading()
+                self._lapsed_at = None if self._finite else self._channel.heard_at
         elif code == status.ANTENNA_MISSING:
             listener.trouble("antenna_missing", status.status_of(code).message)
         else:
             listener.trouble("inventory_failed", status.status_of(code).message)
             if self._options.mode == "session":  # Revisions overlap: try the other's request.
-                self._session_names_antenna = not self._session_names_antenna
+                self._session_names_antenna ^= True
+                self._session_form_known = True
         if not self._finite:
             return
         if code in (status.ROUNDS_DONE, status.SWITCHING_DONE):

@@ -26,6 +26,7 @@ class Ucm60x(Device):
         "stubborn": "Ignores every other stop",
         "busy": "Answers nothing but a stop while it streams",
         "reports-empty": "Sends status 36 for each empty round",
+        "ends-when-empty": "Sends status 36 for an empty round, and stops",
         "silent-no-tag": "Does not answer tag access when no tag is there",
         "other-codes": "Answers 45 and 82 errors under 81, and 98 under 49",
         "length-byte": "Reports under 8B have a type-and-length byte",
@@ -275,7 +276,8 @@ class Ucm60x(Device):
         seen = [(tag, n) for n in connected for tag in self.field.seen_by(n) if self._selected(tag)]
         for tag, antenna in seen:
             self._report(run, tag, antenna)
-        if not seen and "reports-empty" in self.quirks:
+        if not seen and self.quirks & {"reports-empty", "ends-when-empty"}:
+            self.run = None if "ends-when-empty" in self.quirks else run
             self.reply(run.code, b"\x36")
         elif run.code == 0x80:
             self.reply(0x80, len(self._buffer).to_bytes(2))

@@ -5,6 +5,7 @@ import pytest
 from agent.model.errors import Failure, LineError, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.protocols.ucm60x import FAMILY
+from agent.protocols.ucm60x.frames import Frame
 from agent.simulator.field import RESERVED, USER
 from agent.simulator.ucm60x import Ucm60x
 from tests.support.frames import field_frames
@@ -63,6 +64,93 @@ def test_custom_inventory_brings_its_data(data, extra):
     reader.field.add(EPC, gb=data == "gb_code")
     driver.start(InventoryOptions(mode="custom", data=data))
     assert run_for(driver, 0.2).reads[0].extra == extra
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_run_that_ends_with_the_first_empty_round_is_started_again(mode):
+    reader, driver = bench("ends-when-empty", "old", "4-port", tags=())
+    driver.registers[-1].write({"antennas": [1, 2]}, {})
+    driver.start(InventoryOptions(mode=mode))
+    run_for(driver, 1)
+    reader.field.add(EPC, antenna=2)
+    assert run_for(driver, 0.8).epcs() == {EPC}
+
+
+def test_an_antenna_whose_turn_is_cut_short_keeps_it():
+    reader, driver = bench("old", "8-port", tags=())
+    driver.registers[-1].write({"antennas": [1, 2]}, {})
+    for antenna in (1, 2):
+        reader.field.add(f"{antenna:024X}", antenna)
+    for _ in range(4):  # Each stop comes just as the second antenna has begun.
+        driver.start(InventoryOptions())
+        while count(reader, 0x89) % 2:
+            driver.poll(0.05)
+        driver.stop()
+    assert {read.antenna for read in driver.channel.listener.reads} == {1, 2}
+
+
+@pytest.mark.parametrize("frame", [(0xE1, b""), (0x4E, b""), (0x89, b"\0")])
+def test_warnings_and_keepalives_are_neither_trouble_nor_a_refusal_to_stop(frame):
+    reader, driver = bench()
+    driver.channel.link.spoil = lambda data: data + Frame(0, *frame).encode()
+    driver.channel.link.receive = with_time_passing(driver.channel.link)
+    driver.start(InventoryOptions())
+    heard = run_for(driver, 0.2)
+    driver.stop()
+    assert heard.reads and not (heard.troubles or reader.transmitting)
+
+
+def with_time_passing(link):
+    receive = link.receive
+
+    def slowly(timeout_s):
+        link._now += 0.005
+        return receive(timeout_s)
+
+    return slowly
+
+
+def test_firmware_between_the_revisions_is_tried_with_both_session_requests():
+    reader = Ucm60x(quirks=["old"])
+    reader.field.add(EPC)
+
+    def in_between(request):
+        if request[3] == 0xF3:
+            reader.reply(0xF3, bytes(16))
+        return "ignore" if (request[3], len(request)) == (0x8B, 8) else None
+
+    reader.intercept = in_between
+    driver = connect(FAMILY, reader)
+    for expected in (set(), {EPC}, {EPC}):
+        driver.channel.listener.reads.clear()
+        driver.start(InventoryOptions(mode="session"))
+        assert run_for(driver, 0.2).epcs() == expected
+        driver.stop()
+
+
+def test_a_reader_too_busy_to_answer_is_stopped_at_its_own_address():
+    reader, driver = bench("busy")
+    reader.ram.address = 7
+    driver.start(InventoryOptions())
+    link = driver.channel.link
+    heard = link.receive(1) + link.receive(1)
+    assert FAMILY.identify(link, 8, heard) is None
+    assert FAMILY.identify(link, 7, heard).own_address == 7
+
+
+def test_the_second_of_two_replies_is_not_taken_for_the_next_reads():
+    reader, driver = bench(tags=(EPC, EPC))
+    receive, pieces = driver.channel.link.receive, []
+
+    def frame_by_frame(timeout_s):
+        data = b"".join(pieces) or receive(timeout_s)
+        size = data[1] + 2 if data else 0
+        pieces[:] = [data[size:]]
+        return data[:size] if timeout_s else pieces.insert(0, data[:size]) or b""
+
+    driver.channel.link.receive = frame_by_frame
+    tid = reader.field.tags[0].banks[2].hex().upper()
+    assert do(driver, "read_tag", epc=EPC, bank="tid")["data"] == tid
 
 
 def test_the_revision_is_learned_by_asking():
