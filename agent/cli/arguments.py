@@ -1,9 +1,9 @@
 """`key=value` words from a shell, as the JSON of a request."""
 
-import json
 import typing
 from typing import Any
 
+import orjson
 from pydantic import BaseModel
 
 from agent.model.commands import COMMANDS
@@ -22,6 +22,8 @@ def to_body(command: str, words: list[str]) -> dict[str, Any]:
         path, equals, text = word.partition("=")
         if not (path and equals):
             raise ConfigError("Arguments are written as key=value, such as bank=tid.")
+        if path == "command":
+            raise ConfigError("The command is the word after the target, and not an argument.")
         *parents, key = path.split(".")
         model: type[BaseModel] = Wanted if command == "configure" else COMMANDS[command].arguments
         table, kinds = body, {model}
@@ -38,7 +40,7 @@ def _value(text: str, kinds: set[Any]) -> Any:
         return text
     for candidate in (text, text.lower(), f"[{text}]" if list in kinds else text):
         try:
-            return json.loads(candidate)
+            return orjson.loads(candidate)  # Strict: NaN stays text.
         except ValueError:
             continue
     return text

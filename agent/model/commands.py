@@ -97,6 +97,9 @@ class Configure(Arguments):
     tags: dict[str, Any] | None = None
     temperature: dict[str, Any] | None = None
 
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self if key in self.model_fields_set}
+
 
 class Save(Arguments):
     force: bool = False
@@ -201,23 +204,27 @@ class GbAuthenticate(OnTag):
     key: Key
 
 
-class GbSecureRead(GbRead):
-    key: Key
-
-
-class GbSecureWrite(GbWrite):
-    key: Key
-
-
-class Sm7Read(OnTag):
-    words: Words
-
-
-class Sm7Write(OnTag):
-    data: Data
+class _Confidential(OnTag):
+    """What a tag keeps encrypted is as secret as its key."""
 
     def secret_reply(self) -> bool:
         return True
+
+
+class GbSecureRead(GbRead, _Confidential):
+    key: Key
+
+
+class GbSecureWrite(GbWrite, _Confidential):
+    key: Key
+
+
+class Sm7Read(_Confidential):
+    words: Words
+
+
+class Sm7Write(_Confidential):
+    data: Data
 
 
 class Sm7UpdateKey(Arguments):

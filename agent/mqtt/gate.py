@@ -13,6 +13,7 @@ from agent.model.errors import Failure
 from agent.model.payloads import Response, response
 from agent.mqtt import parsing
 from agent.mqtt.client import Incoming
+from agent.mqtt.copies import Copies
 from agent.mqtt.outgoing import Message, Outgoing
 from agent.mqtt.topics import Topics
 from agent.reader.request import CONFIG, Request
@@ -48,6 +49,7 @@ class Gate:
         self._store = store
         self._submit = submit
         self._answers = Answers(store, reader)
+        self._copies = Copies(store, reader)
         self._log = structlog.get_logger().bind(reader=reader)
         self._lock = threading.Lock()
         self._under_way: dict[str, list[Route]] = {}
@@ -64,11 +66,9 @@ class Gate:
 
     def configuration(self, message: Incoming) -> None:
         digest = hashlib.sha256(message.payload).hexdigest()
-        if not (message.at_connect and self._is_copy(message, digest)):
+        known = self._copies.in_force(digest) or self._copies.refused(digest)
+        if not (known and message.retained and message.at_connect):
             self._take(message, digest)
-
-    def _is_copy(self, message: Incoming, digest: str | None) -> bool:
-        return message.retained and digest == self._store.note(f"config/{self._reader}", "")
 
     def _take(self, message: Incoming, digest: str | None) -> None:
         """`digest` is given for a `config` message."""
@@ -95,10 +95,11 @@ class Gate:
             self._permit(spec, command, request_id)
             arguments = parsing.parse_arguments(spec, body)
         except Failure as failure:
-            self._remember_config(digest, failure)
+            if digest:
+                self._copies.answered(digest, failure)
             self._send(response(request_id, command, failure), route)
             return
-        if self._is_copy(message, digest):
+        if message.retained and self._copies.in_force(digest):
             self._send(response(request_id, command, {"changed": [], "saved": False}), route)
             return
         request = Request(request_id, command, arguments, spec.changes, lambda _outcome: None)
@@ -107,6 +108,8 @@ class Gate:
             interrupted = response(request_id, command, _INTERRUPTED)
             request.begin = partial(self._answers.keep, key, interrupted, on_disk=True)
             self._under_way[key] = []
+        if digest:
+            self._copies.admitted(digest)
         self._submit(request)
 
     def _misrouted(self, topic: str | None) -> Failure | None:
@@ -134,8 +137,9 @@ class Gate:
     def _repeated(self, key: str, route: Route) -> bool:
         with self._lock:
             if (routes := self._under_way.get(key)) is not None:
-                if len(routes) < _MAX_REPEATS:
-                    routes.append(route)
+                if len(routes) >= _MAX_REPEATS:
+                    raise Failure("busy", "A request with this id is under way")
+                routes.append(route)
                 return True
             answer = self._answers.get(key)
         if answer:
@@ -160,7 +164,8 @@ class Gate:
                 if began or not (digest and turned_away):
                     self._answers.keep(key, answer, on_disk=began)
                 repeats = self._under_way.pop(key, [])
-        self._remember_config(digest, outcome)
+        if digest:
+            self._copies.answered(digest, outcome)
         if request.changes and not turned_away:
             unchecked = isinstance(outcome, Failure) and outcome.code == "invalid"
             self._log.info(
@@ -175,12 +180,6 @@ class Gate:
                 self._store.after_commit(partial(self._send, answer, each))
             else:
                 self._send(answer, each)
-
-    def _remember_config(self, digest: str | None, outcome: Result | Failure) -> None:
-        """One that was turned away unread may come again from the broker's retained store."""
-        unread = isinstance(outcome, Failure) and outcome.code in ("busy", "offline", "forbidden")
-        if digest and not unread:
-            self._store.put(f"config/{self._reader}", digest)
 
     def _send(self, answer: Response, route: Route) -> None:
         self._outgoing.reply(Message(route[0], orjson.dumps(answer), correlation=route[1]))

@@ -1,16 +1,20 @@
 """Configuration through the broker: applied at once, or pending until the reader is back."""
 
+from functools import reduce
 from typing import Any
 
 from agent.model.commands import Configure, Result
 from agent.model.errors import Failure, LineError, NoAnswer, Stopping
 from agent.model.payloads import response
-from agent.reader.overrides import changed_options
+from agent.reader.overrides import Table, changed_options, patched
 from agent.reader.request import CONFIG, Outlet, Request
 from agent.reader.session import Connected, Session
 from agent.settings.config import ReaderConfig
 
 _MAX_WAITING = 32
+
+Change = list[Any]
+"""A request as it is noted on disk: id, command and arguments."""
 
 
 class Configuring:
@@ -25,11 +29,11 @@ class Configuring:
     def configure(self, request: Request) -> Result:
         session, overrides = self._session, self._session.overrides
         assert isinstance(request.arguments, Configure)
-        table, wanted = overrides.resolve(
-            overrides.patched(request.arguments, request.command == CONFIG)
-        )
+        change = [request.id, request.command, request.arguments.given()]
+        table, wanted = overrides.resolve(_patched(overrides.table, change))
         pending = session.store.note(self._key) or {"before": overrides.table, "waiting": []}
-        waiting = [*pending["waiting"], [request.id, request.command]][-_MAX_WAITING:]
+        if len(waiting := [*pending["waiting"], change]) > _MAX_WAITING:
+            pending = {"before": _patched(pending["before"], waiting.pop(0))}
         options = changed_options(overrides.wanted, wanted)
         if "inventory.enabled" in options:
             session.switched = None
@@ -60,6 +64,9 @@ class Configuring:
         if (connected := session.connected) and before != (session.wanted, config.max_power_dbm):
             connected.reconciler.max_power_dbm = config.max_power_dbm
             connected.radio.halt()
+            session.end_carrier(connected)  # A save would keep it.
+            session.asleep = False
+            connected.driver.ping()
             session.establish(connected)
 
     def _set_up(self, connected: Connected) -> None:
@@ -67,21 +74,35 @@ class Configuring:
         if not (pending := session.store.note(self._key)):
             session.establish(connected)
             return
-        # The pending change is tried first, so that all of it together costs one flash write.
-        outcome: Result | Failure
-        connected.reconciler.survey(session.overrides.fitting(pending["before"])[1])
+        # Pending changes go first, and together, so that all of it costs one flash write.
+        before, waiting = pending["before"], pending["waiting"]
+        connected.reconciler.survey(session.overrides.fitting(before)[1])
+        outcome = self._try(connected, before, waiting, len(waiting))
+        for number, (request_id, command, _) in enumerate(waiting):
+            own = outcome
+            if isinstance(outcome, Failure) and len(waiting) > 1:  # Whose fault was it?
+                own = self._try(connected, session.overrides.table, waiting[number:], 1)
+            session.on_change()
+            self._outlet.respond(session.name, response(request_id, command, own))
+        session.establish(connected)
+
+    def _try(
+        self, connected: Connected, before: Table, waiting: list[Change], count: int
+    ) -> Result | Failure:
+        """Applies the first `count` of the waiting changes."""
+        overrides = self._session.overrides
+        self._session.store.put(self._key, {"before": before, "waiting": waiting})
         try:
-            outcome = self._apply(connected, pending["before"])
+            overrides.adopt(overrides.resolve(reduce(_patched, waiting[:count], before))[0])
+            return self._apply(connected, before)
         except NoAnswer:
             raise
         except Failure as failure:
-            outcome = failure
-        session.establish(connected)
-        session.on_change()
-        for request_id, command in pending["waiting"]:
-            self._outlet.respond(session.name, response(request_id, command, outcome))
+            overrides.adopt(before)
+            self._settle()
+            return failure
 
-    def _apply(self, connected: Connected, old_table: dict[str, Any]) -> Result:
+    def _apply(self, connected: Connected, old_table: Table) -> Result:
         session = self._session
         before, wanted = session.overrides.fitting(old_table)[1], session.wanted
         try:
@@ -108,3 +129,8 @@ class Configuring:
     def _settle(self) -> None:
         self._session.store.put(self._key, None)
         self._session.use_options()
+
+
+def _patched(table: Table, change: Change) -> Table:
+    _, command, arguments = change
+    return patched({} if command == CONFIG else table, arguments)

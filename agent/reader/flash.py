@@ -26,6 +26,9 @@ class Flash:
         """For each setting that RAM may hold otherwise, the value in flash; `None` if unknown."""
         self.unread: Values = dict(note.get("unread", {}))
         """Values in RAM that the reader cannot be asked for."""
+        self._before_write: Values = {}
+        self.retry_at = 0.0
+        """After a save that failed: when the daemon may try again unasked."""
         self.writes: int = note.get("writes", 0)
         # Each recent write: when by the monotonic clock, and when by a wall clock that was set.
         now = time.monotonic()
@@ -82,12 +85,21 @@ class Flash:
         self.check_budget()
         self._recent.append((time.monotonic(), time.time() if clock.synced() else None))
         self.writes += 1
-        self.unsaved = dict.fromkeys(self.unsaved)
+        self._before_write, self.unsaved = self.unsaved, dict.fromkeys(self.unsaved)
         self.store()
         self._durable()
 
+    def not_written(self) -> None:
+        """The reader refused outright, so the write just announced was none."""
+        self.unsaved, self.writes, self._recent = (
+            self._before_write,
+            self.writes - 1,
+            self._recent[:-1],
+        )
+        self.store()
+
     def written(self) -> None:
-        self.unsaved = {}
+        self.unsaved, self.retry_at = {}, 0.0
         self.store()
         self._durable()
 

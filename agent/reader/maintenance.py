@@ -59,8 +59,8 @@ class Maintenance:
         session, driver, address = self._session, connected.driver, arguments.address
         if address in session.finder.taken_addresses():
             raise Failure("invalid", f"Address {address} is public or taken on this shared line.")
-        if address != driver.address or address == 0:
-            self._prepare_move({"address": None}, arguments.save)
+        if address != driver.own_address:
+            self._prepare_move({"address": driver.own_address}, arguments.save)
             session.finder.expect((session.line.baud, driver.address), (session.line.baud, address))
             session.durable()
             driver.set_address(address)
@@ -103,14 +103,14 @@ class Maintenance:
     def _saving(self, save: bool | None) -> bool:
         return bool(save) or self._session.wanted.save
 
-    def _prepare_move(self, before: dict[str, int | None], save: bool | None) -> None:
+    def _prepare_move(self, before: dict[str, int], save: bool | None) -> None:
         if self._saving(save):
             self._session.flash.check_budget()
         self._session.flash.about_to_change(before)
 
     def _save_if(self, connected: Connected, save: bool | None) -> bool:
         flash = self._session.flash
-        flash.compare({"baud": self._session.line.baud})
+        flash.compare({"baud": self._session.line.baud, "address": connected.driver.own_address})
         if not (self._saving(save) and flash.unsaved):
             return False
         connected.reconciler.save()

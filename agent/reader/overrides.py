@@ -6,7 +6,6 @@ from typing import Any
 import structlog
 from pydantic import ValidationError
 
-from agent.model.commands import Configure
 from agent.model.errors import Failure
 from agent.model.mistakes import explain
 from agent.model.options import Wanted
@@ -47,18 +46,6 @@ class Overrides:
                     log.warning("override ignored", reader=self._name, cause=failure.message)
         return fits, wanted
 
-    def patched(self, changes: Configure, replace: bool = False) -> Table:
-        """The overrides with these changes, where `None` removes one. Not yet checked."""
-        table = {} if replace else dict(self.table)
-        for key in changes.model_fields_set:
-            value = getattr(changes, key)
-            if isinstance(value, dict):
-                known = Wanted.model_fields[key].annotation.model_fields  # type: ignore[union-attr]
-                merged = {**table.get(key, {}), **value}
-                value = {k: v for k, v in merged.items() if v is not None or k not in known} or None
-            table[key] = value
-        return {key: value for key, value in table.items() if value is not None}
-
     def resolve(self, table: Table) -> tuple[Table, Wanted]:
         """The overrides in their clean form, and what is wanted with them. Raises `Failure`."""
         merged = self._config.model_dump(
@@ -88,6 +75,18 @@ class Overrides:
     def adopt(self, table: Table) -> None:
         self._store.put(self._key, table or None)
         self.use_file(self._config)
+
+
+def patched(table: Table, changes: Table) -> Table:
+    """Overrides with these changes, where `None` removes one. Not yet checked."""
+    table = dict(table)
+    for key, value in changes.items():
+        if isinstance(value, dict):
+            known = Wanted.model_fields[key].annotation.model_fields  # type: ignore[union-attr]
+            merged = {**table.get(key, {}), **value}
+            value = {k: v for k, v in merged.items() if v is not None or k not in known} or None
+        table[key] = value
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def changed_options(old: Wanted, new: Wanted) -> list[str]:

@@ -1,7 +1,8 @@
 """Makes the reader's settings the wanted ones: read, compare, send what differs, read back."""
 
 import math
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
@@ -10,8 +11,9 @@ from agent.model.options import Wanted
 from agent.model.settings import Values, highest
 from agent.protocols.driver import Driver, Register
 from agent.reader.flash import Flash
+from agent.reader.ram import Ram
 
-_SAVE_AGAIN_S = 600.0
+_SAVE_AGAIN_S = 3600.0
 
 
 @dataclass
@@ -34,43 +36,41 @@ class Reconciler:
         self._driver = driver
         self._flash = flash
         self.max_power_dbm = max_power_dbm
-        self._read: Values = {}
+        self._ram = Ram(driver, flash)
         self.refused: dict[str, str] = {}
         """Why each wanted setting is not in effect."""
-        self._save_at = 0.0
 
     @property
     def current(self) -> Values:
-        return {**self._read, **self._flash.unread}
+        return self._ram.current
 
     def establish(self, wanted: Wanted) -> Outcome:
         """After a connect or a reboot. What the reader refuses is listed; the rest is applied."""
-        self.refused, self._save_at = {}, 0.0
-        settings = wanted.settings.values()
-        covered = {r.covers for r in self._driver.registers if r.names[0] in self._flash.unread}
-        keep = {*settings, *covered, *(r.names[0] for r in self._driver.registers if r.covers)}
-        self._flash.set_unread({n: v for n, v in self._flash.unread.items() if n in keep})
-        self._refresh(self._driver.registers)
+        self.refused = {}
+        settings = self._ram.remembered() | wanted.settings.values()
+        self._ram.forget_all_but(settings)
+        self._ram.refresh(self._driver.registers)
         return self._lenient(settings, wanted.save, self._driver.registers)
 
     def survey(self, wanted: Wanted) -> None:
         """Lists what would be refused, and sends nothing."""
-        self._refresh(self._driver.registers)
+        self._ram.refresh(self._driver.registers)
         list(self._plan(wanted.settings.values(), wanted.save, False, self.refused))
 
     def audit(self, wanted: Wanted) -> bool:
         """Puts back what a silent reboot undid. True if anything had changed."""
-        settings = {n: v for n, v in wanted.settings.values().items() if n not in self.refused}
+        settings = self._ram.remembered() | wanted.settings.values()
+        settings = {n: v for n, v in settings.items() if n not in self.refused}
         names = {*settings, *self._flash.unsaved, *["power_dbm"] * (self.max_power_dbm is not None)}
         registers = [r for r in self._driver.registers if r.flash != "at_once"]
         registers = [r for r in registers if names.intersection(r.names)]
-        self._refresh(registers)
+        self._ram.refresh(registers)
         settings = {n: settings[n] for r in registers for n in r.names if n in settings}
         return bool(self._lenient(settings, wanted.save, registers).changed)
 
     def change(self, wanted: Wanted, before: Wanted) -> Outcome:
         """All or nothing: if one setting is refused, the others are put back."""
-        self._refresh(self._driver.registers)
+        self._ram.refresh(self._driver.registers)
         old = before.settings.values()
         # What was refused before, and is not part of this change, does not hold it up.
         stuck = {
@@ -111,38 +111,38 @@ class Reconciler:
         outcome = self._carry_out(steps, settings, self.refused)
         if save and "save" not in self._driver.features:
             self.refused["save"] = "save: this reader cannot save settings"
-        elif save and self._flash.unsaved and self._driver.channel.link.now() >= self._save_at:
+        elif save and self._flash.unsaved and time.monotonic() >= self._flash.retry_at:
             outcome.saved |= self._try_save()
         return outcome
 
     def _try_save(self) -> bool:
-        self._save_at = self._driver.channel.link.now() + _SAVE_AGAIN_S
         try:
             self.save()
-        except NoAnswer:
-            raise
         except Failure as failure:
+            self._driver.ping()  # If it is gone, the save is tried again once it is back.
+            self._flash.retry_at = time.monotonic() + _SAVE_AGAIN_S
             self.refused["save"] = f"save: {failure.message}"
             return False
-        self._save_at = 0.0
         return True
 
     def _plan(
         self, settings: Values, save: bool, resend: bool, refusals: dict[str, str] | None
     ) -> Iterator[_Step]:
-        """Checks everything before anything is sent. What saves by itself goes last."""
+        """Checks everything before anything is sent."""
         current, registers = self.current, self._driver.registers
         for name in sorted(settings.keys() - {n for r in registers for n in r.names}):
             with _blame(name, refusals):
                 raise Failure("unsupported", "is not a setting of this reader")
         rewritten: set[str] = set()
-        for register in sorted(registers, key=lambda r: (r.flash == "at_once", bool(r.covers))):
+        for register in sorted(registers, key=lambda register: _rank(register, current)):
             values = self._capped(
                 register, {n: settings[n] for n in register.names if n in settings}
             )
             if not values:
                 continue
             with _blame(next(iter(values)), refusals):
+                if self._ram.unreadable.intersection(values):
+                    raise Failure("reader_error", "cannot be read from the reader")
                 values = register.check(values, {**current, **settings})
                 changed = [name for name, value in values.items() if current.get(name) != value]
                 if changed and register.flash == "at_once":
@@ -167,9 +167,9 @@ class Reconciler:
         self, steps: list[_Step], settings: Values, refusals: dict[str, str] | None
     ) -> Outcome:
         outcome = Outcome()
-        for register in self._driver.registers:
-            if register.covers and register.names[0] in self._flash.unread.keys() - settings:
-                self._uncover(register)
+        for register in self._ram.covers():
+            if register.names[0] not in settings:
+                self._ram.uncover(register)
                 outcome.changed.append(register.names[0])
         current = self.current
         self._flash.about_to_change(
@@ -178,15 +178,15 @@ class Reconciler:
         last = [step for step in steps if step.register.flash == "at_once"]
         for step in steps[: len(steps) - len(last)]:
             with _blame(next(iter(step.changed or step.values)), refusals):
-                self._write(step.register, step.values)
-                self._verify(step)
+                self._ram.write(step.register, step.values)
+                self._ram.verify(step.values)
                 outcome.changed += step.changed
         if last:
             with _blame(last[0].changed[0], refusals), self._flash_write():
                 self._write_lasting(last)
                 outcome.changed += (name for step in last for name in step.changed)
                 outcome.saved = True
-        self._compare()
+        self._ram.compare()
         return outcome
 
     def _write_lasting(self, steps: list[_Step]) -> None:
@@ -194,23 +194,27 @@ class Reconciler:
         try:
             for step in steps:
                 with _blame(step.changed[0], None):
-                    self._write(step.register, step.values)
+                    self._ram.write(step.register, step.values)
                 written += 1
+        except Failure as failure:
+            if not written and failure.reader_code is not None:
+                self._flash.not_written()
+            raise
         finally:
             if written:
                 self._driver.restart()
-        self._refresh(self._driver.registers)
+        self._ram.refresh(self._driver.registers)
         for step in steps:
             with _blame(step.changed[0], None):
-                self._verify(step)
+                self._ram.verify(step.values)
 
     @contextmanager
     def _flash_write(self) -> Iterator[None]:
         self._flash.check_budget()
         unread = self._flash.unread
-        covers = [r for r in self._driver.registers if r.covers and r.names[0] in unread]
+        covers = self._ram.covers()
         for register in covers:
-            self._uncover(register)
+            self._ram.uncover(register)
         self._driver.tidy()
         self._flash.about_to_write()
         try:
@@ -220,38 +224,10 @@ class Reconciler:
         finally:
             with suppress(NoAnswer):
                 for register in covers:
-                    self._write(register, {name: unread[name] for name in register.names})
-
-    def _write(self, register: Register, values: Values) -> None:
-        if register.covers:  # From now on the reader may report either power.
-            self._flash.about_to_change(
-                {}, {register.covers: self.current[register.covers], **values}
-            )
-        try:
-            register.write(values, self.current)
-        except Failure as failure:
-            if register.covers and not isinstance(failure, NoAnswer):
-                self._uncover(register)
-            raise
-        ended = {*values, *(r.names[0] for r in self._driver.registers if r.covers in values)}
-        unread = {n: value for n, value in self._flash.unread.items() if n not in ended}
-        self._flash.set_unread(unread | {n: v for n, v in values.items() if register.blind(n, v)})
-        if register.flash != "at_once":
-            self._read |= register.read()
-
-    def _uncover(self, register: Register) -> None:
-        name = str(register.covers)
-        covered = next(other for other in self._driver.registers if name in other.names)
-        self._write(covered, {name: self.current[name]})
-
-    def _verify(self, step: _Step) -> None:
-        for name, value in step.values.items():
-            if (found := self.current.get(name)) != value:
-                reason = f"reads back as {found} after it was set"
-                raise Failure("reader_error", reason, setting=name)
+                    self._ram.write(register, {name: unread[name] for name in register.names})
 
     def _undo(self, steps: list[_Step], was: Values) -> None:
-        self._refresh(self._driver.registers)
+        self._ram.refresh(self._driver.registers)
         undo = []
         for register in self._driver.registers:
             old = {name: was[name] for name in register.names if name in was}
@@ -261,22 +237,14 @@ class Reconciler:
             touched = any(step.register.names == (register.covers,) for step in steps)
             if changed or (old and touched):
                 undo.append(_Step(register, old, changed))
-        undo.sort(key=lambda step: (step.register.flash == "at_once", bool(step.register.covers)))
+        undo.sort(key=lambda step: _rank(step.register, was))
         self._carry_out(undo, was, refusals={})
 
-    def _refresh(self, registers: Iterable[Register]) -> None:
-        for register in registers:
-            try:
-                values = register.read()
-            except NoAnswer:
-                raise
-            except Failure:  # It has the setting and will not tell: leave that out.
-                values = {}
-            self._read = {n: v for n, v in self._read.items() if n not in register.names} | values
-        self._compare()
 
-    def _compare(self) -> None:
-        self._flash.compare({**self.current, "baud": self._driver.channel.link.baud})
+def _rank(register: Register, current: Values) -> tuple[bool, bool, bool]:
+    """What saves by itself goes last, and what could not be put back as late as it can."""
+    unknown = any(name not in current for name in register.names)
+    return register.flash == "at_once", bool(register.covers), unknown
 
 
 def _lasts(step: _Step) -> bool:

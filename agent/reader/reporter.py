@@ -33,7 +33,7 @@ class Reporter:
             self._described["limits"] = limits = dict(connected.driver.limits)
             if (cap := session.config.max_power_dbm) is not None and "max_power_dbm" in limits:
                 limits["max_power_dbm"] = min(cap, limits["max_power_dbm"])
-            self._described["address"] = connected.driver.address
+            self._described["address"] = connected.driver.own_address
             if session.line.has_baud:
                 self._described["baud"] = session.line.baud
             if refused:

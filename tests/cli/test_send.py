@@ -12,6 +12,7 @@ from tests.support.site import EPC, EVERYTHING
     [
         ("write_tag", "epc=3000 data=1E10 offset=2", {"epc": "3000", "data": "1E10", "offset": 2}),
         ("kill_tag", "password=12345678 id=7", {"password": "12345678", "id": "7"}),
+        ("scan", "duration_s=NaN", {"duration_s": "NaN"}),
         ("set_gpio", "pin=1 value=True", {"pin": 1, "value": True}),
         (
             "configure",
@@ -60,6 +61,8 @@ def test_a_wildcard_reaches_many_and_names_the_silent(site):
     assert len(send(site, "dock/*", "stop").stdout.splitlines()) == 2
     refused = send(site, "*/door", "kill_tag", f"epc={EPC}", "password=11111111")
     assert refused.returncode == 2 and "no wildcard" in refused.stderr
+    assert send(site, "*/door", "get_state", "command=kill_tag").returncode == 2
+    assert send(site, "dock/door", "get_tags", f"limit={10**30}").returncode == 1
 
 
 def test_without_a_broker_it_says_so(site):

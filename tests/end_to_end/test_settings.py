@@ -220,3 +220,87 @@ def test_a_move_that_was_not_saved_is_undone_by_a_reboot_and_the_reader_found_ag
     site.do("reboot")
     site.wait_state(lambda state: (state["baud"], state["unsaved"]) == (115200, []))
     until(lambda: reader.transmitting)
+
+
+def test_a_setter_or_getter_that_gets_no_answer_is_a_refusal_and_no_outage(site):
+    reader = site.reader(save=True)
+    reader.intercept = lambda request: "ignore" if request[3] in (0x66, 0x6A) else None
+    site.start()
+    assert "link_profile" not in site.latest("door/state")["settings"]
+    assert site.fail("configure", settings={"temporary_power_dbm": 20})["code"] == "reader_error"
+    assert site.texts("door/status").count("online") == 1 and reader.flash_writes == 0
+
+
+def test_a_refused_link_profile_and_an_unanswered_save_cost_no_more_writes(site):
+    reader = site.reader(save=True, settings={"link_profile": "D1"})
+    reader.intercept = lambda r: (reader.reply(0x69, b"\x41") or "ignore") if r[3] == 0x69 else None
+    site.start()
+    assert (reader.flash_writes, site.latest("door/state")["flash_writes"]) == (0, 0)
+    reader.intercept = lambda request: "mute" if request[3] == 0x4A else None
+    assert "did not answer" in site.do("configure", settings={"power_dbm": 9})["warning"]
+    site.let_pass(2.5)
+    assert reader.flash_writes == 1 and site.texts("door/status")[-1] == "online"
+
+
+def test_a_reload_does_not_save_the_carrier(site):
+    reader = site.reader(save=True)
+    site.start(allow=EVERYTHING)
+    site.do("carrier", duration_s=60)
+    site.configure(readers={"door": {"settings": {"power_dbm": 9}}})
+    site.daemon.reload()
+    until(lambda: reader.flash_writes)
+    assert not reader.flash.carrier
+
+
+def test_of_retained_configurations_the_last_holds_and_a_bad_one_changes_nothing(site):
+    reader = site.reader()
+    daemon = site.start()
+    send_config(site, {"settings": {"power_dbm": 10}}, retain=True)
+    for power in (11, 10):
+        site.watcher.publish(site.topic("door/config"), {"settings": {"power_dbm": power}}, True)
+    site.wait("door/response", 3)
+    assert site.do("configure", settings={"session": 2})["changed"] and reader.ram.power == [10]
+    assert not send_config(site, "{oops")["ok"]
+    daemon.stop()
+    site.start()
+    assert site.do("get_state")["overrides"] == {"settings": {"power_dbm": 10, "session": 2}}
+
+
+def test_one_bad_pending_change_does_not_take_the_others_with_it(site):
+    reader = site.reader()
+    site.start()
+    site.wires["door"].unplug()
+    site.wait_status("door/status", "offline")
+    changes = {"a": {"region": "eu"}, "b": {"power_dbm": 30}, "c": {"session": 1}}
+    for name, settings in changes.items():
+        site.do("configure", id=name, settings=settings)
+    site.wires["door"].plug()
+    assert [site.wait("door/response", 2, id=name)["ok"] for name in changes] == [True, False, True]
+    assert (reader.ram.region[0], reader.ram.power, reader.ram.session[0]) == (2, [20], 1)
+
+
+def test_what_cannot_be_read_back_stays_true(site):
+    reader = site.reader("4-port")
+    reader.field.add(EPC, antenna=3)
+    daemon = site.start(allow=EVERYTHING)
+    site.do("configure", settings={"antennas": [1, 3]}, save=True)
+    for saved in (True, False):
+        assert site.do("set_address", address=5)["saved"] == saved
+    site.do("configure", settings={"antennas": None, "power_dbm": 10}, save=None)
+    site.do("configure", settings={"temporary_power_dbm": 20})
+    daemon.stop()
+    site.reboot()
+    site.start()
+    state = site.do("get_state")
+    assert (state["address"], state["settings"]["antennas"]) == (5, [1, 3])
+    assert (reader.ram.power[0], reader.temporary_power, reader.flash_writes) == (10, 20, 2)
+    assert site.do("scan", duration_s=0.3)["count"] == 1
+
+
+def test_an_m100_is_not_left_on_a_channel_by_a_refused_change(site):
+    reader = site.reader(family="m100")
+    site.start()
+    site.do("stop")
+    before = reader.snapshot()
+    assert site.fail("configure", settings={"channel": 3, "power_dbm": 5})["setting"] == "power_dbm"
+    assert reader.snapshot() == before

@@ -11,7 +11,7 @@ from agent.mqtt.gate import Gate
 from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.topics import Topics
 from agent.protocols.registry import FAMILIES
-from agent.reader.overrides import Overrides
+from agent.reader.overrides import Overrides, patched
 from agent.settings.config import Config
 from agent.simulator.registry import DEVICES
 from agent.store.alarms import Alarms
@@ -69,7 +69,7 @@ def _gateway():
     def carry_out(request):
         try:
             if request.command in ("config", "configure"):
-                json.dumps(overrides.resolve(overrides.patched(request.arguments))[0])
+                json.dumps(overrides.resolve(patched({}, request.arguments.given()))[0])
         except Failure as failure:
             request.finish(failure)
         else:
