@@ -53,7 +53,8 @@ class Connection(Worker):
         self._short_ones = 0
         self._unanswered = 0
         self._complaint = ""
-        self._one_by_one = 0
+        self._one_by_one = self._largest_accepted = 0
+        self._got_through = False
         self._suspect: tuple[object, int] = (None, 0)
         outgoing.retain(self._status, b"online")
 
@@ -71,7 +72,7 @@ class Connection(Worker):
             client = Client(self._config, self._client_id, self._v5, self._outgoing.bell)
             client.on_message = self._on_message
             client.on_acknowledged = self._on_acknowledged
-            began = None
+            began, self._got_through = None, False
             try:
                 client.connect(Will(self._status, b"offline", self._retain_will))
                 began = time.monotonic()
@@ -140,9 +141,11 @@ class Connection(Worker):
     def _on_acknowledged(self, mid: int, code: int) -> None:
         if (sent := self._in_flight.pop(mid, None)) is None:
             return
+        self._got_through = True
         if self._one_by_one:
             self._one_by_one -= 1
         if code < 0x80:
+            self._largest_accepted = max(self._largest_accepted, len(sent[0].payload))
             self._outgoing.accepted(sent[0])
         else:
             reason = _REASONS.get(code, f"reason code 0x{code:02X}")
@@ -179,14 +182,15 @@ class Connection(Worker):
     def _look_for_culprit(self) -> None:
         """A broker may hang up on one message, too large say. Sending one by one finds which."""
         (message, sent_at), *others = self._in_flight.values()
-        alone = self._one_by_one and not others and time.monotonic() - sent_at < 2
+        # Unless others got through on this very connection, the network is the likelier culprit.
+        alone = self._got_through and not others and time.monotonic() - sent_at < 2
         key, strikes = self._suspect
         strikes = strikes + 1 if alone and key == message.key else int(bool(alone))
         self._suspect = message.key, strikes
         self._one_by_one = max(self._one_by_one, len(self._in_flight) + self._outgoing.retained + 1)
         if strikes >= _STRIKES:
             self._in_flight = {}
-            self._outgoing.give_up(message)
+            self._outgoing.set_aside(message, large=len(message.payload) > self._largest_accepted)
 
     def _pause(self) -> None:
         longest = min(_FIRST_PAUSE_S * 2 ** min(self._failures - 1, 10), _LONGEST_PAUSE_S)

@@ -13,6 +13,7 @@ from agent.store.store import Store
 LIVE_S = 2
 _MAX_REPLIES = 2000
 _RETRY_TOPIC_S = 10.0
+_FIRST_PARDON_S, _LONGEST_PARDON_S = 30.0, 6 * 3600.0
 
 
 class Message(NamedTuple):
@@ -50,6 +51,7 @@ class Outgoing:
         self._retry_at = 0.0
         self._retries: list[Message] = []
         self._fatal: set[object] = set()
+        self._pardon_at, self._pardon_s = 0.0, _FIRST_PARDON_S
         self._troubled = False
 
     # Any thread.
@@ -146,10 +148,13 @@ class Outgoing:
         text = f"The broker refuses a message on {message.topic}: {reason}"
         self._alarms.raise_("publish_refused", message=text)
 
-    def give_up(self, message: Message) -> None:
-        """The broker hangs up on this message: it is not sent again in this run."""
-        self._fatal.add(message.key)
-        self.refused(message, "it closes the connection each time")
+    def set_aside(self, message: Message, large: bool) -> None:
+        """The broker hangs up on this message. If its size cannot be why, its topic may be."""
+        whole_topic = bool(message.row_id) and not large
+        if not whole_topic:
+            self._fatal.add(message.key)
+            self._pardon_at = time.monotonic() + self._pardon_s
+        self.refused(message, "it closes the connection each time", whole_topic)
 
     def review(self) -> None:
         """Called while nothing is in flight."""
@@ -159,6 +164,9 @@ class Outgoing:
             and not (self._troubled or self._held)
         ):
             self._alarms.clear("publish_refused")
+        if self._fatal and time.monotonic() >= self._pardon_at:
+            self._fatal, self._pardon_s = set(), min(4 * self._pardon_s, _LONGEST_PARDON_S)
+            self.begin()
         if time.monotonic() >= self._retry_at:
             self._retry_at, self._retries = (
                 time.monotonic() + _RETRY_TOPIC_S,

@@ -45,6 +45,7 @@ class StoreHealth:
         elif "storage_failed" in self._alarms and now >= self._clear_at:
             self._clear_at = now + 1
             if ledger.writable and _has_room(ledger):
+                ledger.keep_reserve()
                 self._alarms.clear("storage_failed")
         if (
             self.overflow

@@ -1,5 +1,7 @@
 """The outbox's contents: on disk, or in memory for as long as the disk fails."""
 
+import os
+import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +17,7 @@ from agent.store.database import Changes, Database, Row, is_damage
 MEMORY_MESSAGES = 20_000
 MEMORY_TAGS = 2_000_000
 _DROP_AT_ONCE = 2000
+_RESERVE_BYTES = 1_000_000
 
 
 class Ledger:
@@ -28,6 +31,8 @@ class Ledger:
         self.unwritten = Changes()
         self._delivered: list[list[int]] = []
         self._last_id = 0
+        self._to_rescue: Path | None = None
+        self._reserve = path.with_name("reserve")
         self.fault: tuple[str, str] | None = None
         """The reason and message of the latest fault that nobody has taken note of."""
         self.writable = True
@@ -133,6 +138,18 @@ class Ledger:
                     break
         return dropped
 
+    def keep_reserve(self) -> None:
+        """Holds some space back, so that a clean shutdown can commit on a full disk."""
+        with suppress(OSError), self._reserve.open("ab") as file:
+            if file.tell() < _RESERVE_BYTES < shutil.disk_usage(self._reserve).free / 2:
+                os.posix_fallocate(file.fileno(), 0, _RESERVE_BYTES)
+
+    def commit_for_the_last_time(self) -> None:
+        if self.dirty:
+            with suppress(OSError):
+                self._reserve.unlink()
+            self.commit()
+
     def close(self) -> None:
         if self._database:
             self._database.close()
@@ -141,9 +158,22 @@ class Ledger:
     def _open(self) -> Database:
         if self._database is None:
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._adopt(Database(self.path, self._sync_each_commit))
+            database = Database(self.path, self._sync_each_commit)
+            if self._to_rescue:
+                self._rescue(self._to_rescue, database)
+            self._adopt(database)
         assert self._database
         return self._database
+
+    def _rescue(self, aside: Path, database: Database) -> None:
+        """It is tried again until the disk has room for it."""
+        try:
+            salvage.rescue(aside, database)
+            database.commit(Changes(), self._delivered)
+        except (sqlite3.Error, OSError):
+            database.close()
+            raise
+        self._to_rescue, self._delivered = None, []
 
     def _adopt(self, database: Database) -> None:
         """What waits in memory is numbered anew, after what the file holds."""
@@ -171,11 +201,8 @@ class Ledger:
     def _rebuild(self, damage: Exception) -> None:
         self.close()
         try:
-            aside = salvage.set_aside(self.path)
-            database = Database(self.path, self._sync_each_commit)
-            salvage.rescue(aside, database)
-            database.commit(Changes(), self._delivered)
-            self._adopt(database)
+            self._to_rescue = aside = salvage.set_aside(self.path)
+            database = self._open()
         except (sqlite3.Error, OSError) as error:
             self._cannot_write(error)
         else:
@@ -186,4 +213,3 @@ class Ledger:
                     f"{database.messages} waiting messages were rescued."
                 ),
             )
-        self._delivered = []

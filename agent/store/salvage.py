@@ -26,16 +26,20 @@ def set_aside(path: Path) -> Path:
 
 
 def rescue(damaged: Path, database: Database) -> None:
-    """Copies what is readable and well-formed. The damaged file is left as it is."""
-    with contextlib.suppress(sqlite3.Error), contextlib.closing(_open(damaged)) as old:
-        changes = Changes()
+    """Copies what is readable and well-formed. It goes on where an earlier try ended."""
+    try:
+        old = sqlite3.connect(f"{damaged.absolute().as_uri()}?mode=ro", uri=True)
+    except sqlite3.Error:
+        return
+    with contextlib.closing(old):
+        changes, rescued_through = Changes(), database.last_id()
         for key, value in _readable(old, "SELECT key, value FROM notes"):
             if isinstance(key, str) and _is_json(value):
                 changes.notes[key] = value
         for owner, epc, facts in _readable(old, "SELECT owner, epc, facts FROM present"):
             if isinstance(owner, str) and isinstance(epc, bytes) and _is_json(facts):
                 changes.present[owner, epc] = facts
-        for row in _messages(old):
+        for row in _messages(old, rescued_through):
             changes.rows[row.id] = row
             if len(changes.rows) >= _BATCH:
                 database.commit(changes, ())
@@ -43,14 +47,10 @@ def rescue(damaged: Path, database: Database) -> None:
         database.commit(changes, ())
 
 
-def _open(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
-
-
-def _messages(old: sqlite3.Connection) -> Iterator[Row]:
+def _messages(old: sqlite3.Connection, after: int) -> Iterator[Row]:
     """Reads on past each damaged stretch, in ever longer jumps."""
     query = "SELECT id, topic, payload, alarm FROM outbox WHERE id > ? ORDER BY id"
-    after, jump = 0, 1
+    jump = 1
     while after < _GREATEST_ID:
         for row in map(Row._make, _readable(old, query, after)):
             if row.id > after:

@@ -145,12 +145,14 @@ class Store(Worker):
     # The store's thread.
 
     def run(self) -> None:
+        self._ledger.keep_reserve()
         while not self.stopping:
             self.beat(60)
             self._step(self._wait_s())
         self._commit_at = self._tidy_at = 0.0
         self._step(0)
         self._step(0)  # What the observer had to say about the step before.
+        self._ledger.commit_for_the_last_time()
         self._ledger.sync()
         self._ledger.close()
 

@@ -70,6 +70,19 @@ def test_a_silent_broker_loses_nothing_even_across_a_kill(site, reader):
     assert site.watcher.on(site.topic("door/tag"))[0].payload in uplink.swallowed
 
 
+@pytest.mark.parametrize("victim", [b"online", b"arrived"])
+def test_a_link_that_keeps_breaking_strands_no_message(site, reader, victim):
+    uplink = site.uplink()
+    uplink.resets_at = victim
+    site.start(wait=False)
+    show(site, reader, epcs(0, 3))
+    until(lambda: uplink.connections >= 5)
+    uplink.resets_at = None
+    site.wait("door/tag", 3)
+    site.wait_status("status", "online")
+    assert arrivals(site) == epcs(0, 3)
+
+
 def test_a_signal_ends_the_daemon_while_the_broker_is_silent(site, reader):
     uplink = site.uplink()
     daemon = site.start()

@@ -16,6 +16,8 @@ class Uplink:
         """While set, swallows everything. A connection that lost bytes stays dead, and open."""
         self.only_311 = False
         """Answers version 5 as an older broker does."""
+        self.resets_at = None
+        """Hangs up on the daemon when it sends these bytes."""
         self.swallowed = b""
         self.connections = 0
         self._broker_port = broker_port
@@ -57,6 +59,8 @@ class Uplink:
             data = end.recv(65536)
             if self.only_311 and b"\0\4MQTT\5" in data[:12]:
                 end.sendall(b"\x20\x02\x00\x01")
+                data = b""
+            elif self.resets_at and self.resets_at in data:
                 data = b""
             elif data and (self.silent or end in self._dead):
                 self._dead |= {end, peer}
