@@ -9,7 +9,7 @@ import time
 from tests.benchmarks.rig import Rig, report
 from tests.support import process
 
-LINE_S, FLOOD_READS, NEW_TAGS, PINGS = 5, 400_000, 20_000, 150
+LINE_S, FLOOD_READS, NEW_TAGS, PINGS = 5, 200_000, 20_000, 150
 # Name, unit, and the target as a ratio to the bridge or, for memory, as it is.
 ROWS = (
     ("CPU on a full line", "%", "at most 1.0 x", lambda ours, bridge: ours <= bridge),
@@ -62,7 +62,8 @@ def measure(contender):
         rig.full_line(LINE_S)
         line = (process.cpu_s(pid) - before) / (time.perf_counter() - began) * 100
         memory = process.resident_mb(pid)
-        flood = flood_us(rig, events, pid, 200, FLOOD_READS, marker=10**6)
+        floods = (flood_us(rig, events, pid, 200, FLOOD_READS, 10**6 + n) for n in range(5))
+        flood = statistics.median(floods)
         latency = latency_ms(rig, events, 2 * 10**6)
         return line, flood, new_tags_per_s(rig, events, 3 * 10**6, NEW_TAGS), latency, memory
 

@@ -24,7 +24,8 @@ LINE_READS_PER_S = 1700  # 460800 baud, 27 bytes a report.
 
 def report(number):
     body = bytes.fromhex("A0190089013000E2801170") + number.to_bytes(8)
-    body += bytes.fromhex("E60DF4B20DC46A")
+    body += (0xE6080000 + number * 7919 % 0x200000).to_bytes(4)  # About -83 to -53 dBm.
+    body += (902_250 + number % 50 * 500).to_bytes(3)
     return body + bytes([-sum(body) & 0xFF])
 
 

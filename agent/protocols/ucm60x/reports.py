@@ -1,5 +1,7 @@
 """Tag reports. The checksum is one byte, so a report must also have the right shape."""
 
+from bisect import bisect_left, bisect_right
+from functools import cache
 from math import log10
 from struct import Struct
 from zlib import adler32
@@ -21,8 +23,8 @@ _CURVES = [
     (_B[top & 15][top >> 4], _C[top & 15][top >> 4]) if top & 15 in _B else None
     for top in range(128)
 ]
-# By a frame's size: head, antenna, PC, EPC, signal, and the frequency with the checksum.
-_USUAL = {15 + length: Struct(f">IBH{length}sII") for length in range(2, 64, 2)}
+# By a frame's size: all before the EPC, the EPC, the signal, and the frequency with the checksum.
+_USUAL = {15 + length: Struct(f">7s{length}sII") for length in range(2, 64, 2)}
 
 
 def rssi_dbm(signal: int, epc_bytes: int) -> int | None:
@@ -34,31 +36,41 @@ def rssi_dbm(signal: int, epc_bytes: int) -> int | None:
     return -90 if dbm < -90 else 0 if dbm > 0 else dbm
 
 
+@cache
+def _steps(curve: int, epc_bytes: int) -> list[int]:
+    """The least value that gives each dBm above -90, so that a read needs no logarithm."""
+
+    def level(value: int) -> int:
+        return rssi_dbm(curve << 25 | value, epc_bytes) or 0
+
+    return [bisect_left(range(1 << 25), dbm, key=level) for dbm in range(-89, 1)]
+
+
 def decode_run(buffer: bytes, at: int, reads: list[TagRead]) -> int:
-    """The hot path: takes usual reports of one length, back to back. Returns where they end.
+    """The hot path: takes usual reports that are alike, back to back. Returns where they end.
 
     Whatever it passes over, `decode_report` looks at; both give the same for a usual report.
     """
     size = buffer[at + 1] + 2
-    if (layout := _USUAL.get(size)) is None:
+    if (layout := _USUAL.get(size)) is None or not _CURVES[curve := buffer[at + size - 8] >> 1]:
         return at
-    length, first = size - 15, int.from_bytes(buffer[at : at + 4])
-    lowest_pc, keep, new = length << 10, reads.append, tuple.__new__  # A third of TagRead(...).
+    head, steps, base = buffer[at : at + 4], _steps(curve, size - 15), curve << 25
+    keep, new = reads.append, tuple.__new__  # A third of the cost of TagRead(...).
     whole = memoryview(buffer)[at : len(buffer) - (len(buffer) - at) % size]
-    for head, antenna, pc, epc, signal, tail in layout.iter_unpack(whole):
-        end, khz = at + size, tail >> 8
+    checked, antenna, pc = b"", 0, 0
+    for start, epc, signal, tail in layout.iter_unpack(whole):
+        if start != checked:
+            checked, antenna, pc = start, start[4], start[5] << 8 | start[6]
+            if not (start[:4] == head and 0 < antenna <= 8 and gen2.epc_bytes(pc) == len(epc)):
+                break
+        end, khz, value = at + size, tail >> 8, signal - base
         if not (
-            head == first
-            and adler32(buffer[at:end]) & 0xFF == 1  # 1 + the sum of the bytes, only faster.
-            and pc & 0xF800 == lowest_pc
-            and 0 < antenna <= 8
+            adler32(buffer[at:end]) & 0xFF == 1  # 1 + the sum of the bytes, only faster.
             and LOWEST_KHZ <= khz <= HIGHEST_KHZ
-            and (curve := _CURVES[signal >> 25])
+            and 0 <= value < 1 << 25
         ):
             break
-        dbm = int(curve[0] * log10((signal & 0x1FFFFFF) // length or 1) + curve[1])
-        dbm = -90 if dbm < -90 else 0 if dbm > 0 else dbm
-        keep(new(TagRead, (epc, pc, antenna, dbm, khz, 1, None)))
+        keep(new(TagRead, (epc, pc, antenna, bisect_right(steps, value) - 90, khz, 1, None)))
         at = end
     return at
 

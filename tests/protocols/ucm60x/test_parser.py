@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.protocols.ucm60x.frames import Frame, FrameParser
-from agent.protocols.ucm60x.reports import decode_report
+from agent.protocols.ucm60x.reports import _steps, decode_report, rssi_dbm
 from tests.support.frames import parse
 
 
@@ -43,6 +43,15 @@ def test_the_hot_path_agrees_with_the_general_one(epc, signal, antenna, khz):
     expected = decode_report(0x89, data)
     reads, _ = FrameParser().feed(Frame(0, 0x89, data).encode() * 2)
     assert reads == [expected] * 2 or not (expected or reads)
+
+
+def test_the_hot_path_gives_the_same_dbm_on_both_sides_of_every_step():
+    for curve in (0xE6, 0x28):
+        for step in _steps(curve >> 1, 12):
+            for signal in (curve << 24 | min(value, 0x1FFFFFF) for value in (step - 1, step)):
+                data = b"\1\x30\0" + EPC + signal.to_bytes(4) + (902_250).to_bytes(3)
+                (read,), _ = FrameParser().feed(Frame(0, 0x89, data).encode())
+                assert read.rssi_dbm == rssi_dbm(signal, 12)
 
 
 def test_every_cut_and_every_flipped_bit_costs_only_that_report():
