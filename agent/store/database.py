@@ -99,6 +99,8 @@ class Database:
             "PRAGMA journal_size_limit = 4194304; PRAGMA cache_size = -1024;"
             f"PRAGMA temp_store = MEMORY; PRAGMA synchronous = {2 if sync_each_commit else 1}"
         )
+        # Debian's SQLite would write zeros over every delivered message.
+        self._db.execute("PRAGMA secure_delete = OFF")
         if version == 0:
             self._db.executescript(_SCHEMA)
 
