@@ -76,7 +76,12 @@ def main():
     runs = {name: [] for name in ["bridge", *["Node-RED"] * options.node_red, "uhf2mqtt"]}
     for _ in range(options.runs):
         for name, results in runs.items():
-            results.append(measure(name))
+            try:
+                results.append(measure(name))
+            except TimeoutError:
+                if name != "Node-RED":
+                    raise
+                print("A run of Node-RED is left out: it missed a tag in a flood.")
     medians = {name: [*map(statistics.median, zip(*r, strict=True))] for name, r in runs.items()}
     print(
         f"{f'median of {options.runs} runs':28}{''.join(f'{n:>10}' for n in runs)}   ratio  target"

@@ -69,7 +69,7 @@ class Subscriber:
     """MQTT 3.1.1 at QoS 0 on a bare socket: paho would be the slowest part of the rig."""
 
     def __init__(self, port, topic):
-        self._socket = socket.create_connection(("127.0.0.1", port), timeout=120)
+        self._socket = socket.create_connection(("127.0.0.1", port), timeout=60)
         self._buffer, self._at = b"", 0
         self._socket.sendall(b"\x10\x0c\0\4MQTT\4\2\0\0\0\0")
         self._packet()
