@@ -37,7 +37,10 @@ def command(
         if stretch.masked:
             _print(family, stretch, {"kind": "masked", "hex": stretch.masked})
     if not frames:
-        raise Failure("invalid", "No frame was found. Was the capture made at the right baud rate?")
+        raise Failure(
+            "invalid",
+            "No frame has a right checksum. Check the bytes and baud rate.",
+        )
 
 
 def _input(words: list[str]) -> bytes:

@@ -24,9 +24,15 @@ def broker_config(file: Path | None, url: str | None, base_topic: str | None) ->
     if file is None and (url or not os.access(DEFAULT_FILE, os.R_OK)):
         file = Path(os.devnull)
     try:
-        return load(file, {"mqtt": given}, need_reader=False).mqtt
+        mqtt = load(file, {"mqtt": given}, need_reader=False).mqtt
     except ConfigError as error:
         raise ConfigError(str(error).replace(f"{os.devnull}: ", "")) from None
+    if file is None and mqtt.cert_file:
+        raise ConfigError(
+            f"{DEFAULT_FILE} logs in with the gateway's own certificate, and a second connection "
+            "with it can knock the gateway off the broker. Give an operator's login with --config."
+        )
+    return mqtt
 
 
 class Remote:

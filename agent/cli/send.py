@@ -54,9 +54,10 @@ def command(
             answers = _upgrade(remote, target, body, image, timeout)
         else:
             answers = _ask(remote, targets, body, timeout)
+        silent = _explain_silence(remote, [each for each in targets if each not in answers])
     for each, answer in sorted(answers.items()):
         print(json.dumps({"target": each, **answer}) if many else json.dumps(answer, indent=2))
-    if silent := [shown(each, 130) for each in targets if each not in answers]:
+    if silent:
         print(f"No answer within {timeout:g} s from {', '.join(silent)}.", file=sys.stderr)
     raise typer.Exit(1 if silent or not all(answer.get("ok") for answer in answers.values()) else 0)
 
@@ -79,6 +80,19 @@ def _matching(remote: Remote, pattern: str) -> list[str]:
     if targets := sorted(fnmatch.filter(known, pattern)):
         return targets
     raise Failure("offline", f"The broker knows no reader that matches {shown(pattern)}.")
+
+
+def _explain_silence(remote: Remote, targets: list[str]) -> list[str]:
+    """Each target, with what the broker's retained messages say of it."""
+    statuses = remote.retained("+/status", "+/+/status") if targets else ()
+    known = {message.topic.removesuffix("/status"): message.payload for message in statuses}
+
+    def why(target: str) -> str:
+        if known.get(target.partition("/")[0]) == b"offline":
+            return " (its gateway is offline)"
+        return "" if known.get(target) else " (the broker knows no such reader)"
+
+    return [shown(target, 130) + why(target) for target in targets]
 
 
 def _ask(

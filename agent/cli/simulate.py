@@ -52,7 +52,9 @@ def command(
         print(wire.port, flush=True)
         if sys.stdin and sys.stdin.isatty():
             print('Type "help" for commands; Ctrl-C ends.', file=sys.stderr)
-        for line in sys.stdin or ():
-            if line.strip():
-                print(console.obey(wire, line), flush=True)
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # In the background, reading then just fails.
+        with contextlib.suppress(OSError):
+            for line in sys.stdin or ():
+                if line.strip():
+                    print(console.obey(wire, line), flush=True)
         threading.Event().wait()

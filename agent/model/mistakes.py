@@ -87,7 +87,9 @@ def _hint(model: type[BaseModel], where: Location) -> str:
     for name, field in model.model_fields.items():
         inner = _model_in(field.annotation)
         if inner and key in inner.model_fields:
-            return f" It belongs in {name}."
+            return f" Move it to {'.'.join(shown(part) for part in (*where[:-1], name))}."
+        if inner and (rest := key.removeprefix(f"{name}_")) in inner.model_fields:
+            return f" Did you mean {name}.{rest}? In a variable, levels are joined by __."
     if key in root.model_fields:
         return " It belongs at the top level, outside any table."
     known = ", ".join(model.model_fields) or "none"

@@ -293,4 +293,6 @@ def _explain(error: Exception) -> str:
         if "ALERT_" in (reason := error.reason or "") and ("CERT" in reason or "_CA" in reason):
             return f"The broker refuses our certificate: {reason}. Check cert_file and key_file."
         return f"TLS failed: {error.reason or error}. Does the broker use TLS on this port?"
+    if isinstance(error, ConnectionResetError):
+        return f"{error.strerror}. Does the URL's scheme, with TLS or without, suit the port?"
     return str(getattr(error, "strerror", None) or error)

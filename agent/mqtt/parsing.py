@@ -5,9 +5,10 @@ from typing import Any
 import orjson
 from pydantic import ValidationError
 
-from agent.model.commands import COMMANDS, MAX_REQUEST_BYTES, Arguments, Spec
+from agent.model.commands import COMMANDS, MAX_REQUEST_BYTES, Arguments, Configure, Spec
 from agent.model.errors import Failure
 from agent.model.mistakes import did_you_mean, explain, shown
+from agent.model.settings import ReaderSettings
 
 MAX_ID_LENGTH = 128
 _LOCAL_ONLY = ("port", "protocol", "address", "baud", "max_power_dbm", "allow", "mqtt")
@@ -55,6 +56,8 @@ def parse_arguments(spec: Spec, body: dict[str, Any]) -> Arguments:
     for key in _LOCAL_ONLY if spec.permission == "configure" else ():
         if key in body:
             raise Failure("invalid", f"{key} can be set only in the gateway's own file.")
+    if spec.arguments is Configure and (astray := body.keys() & ReaderSettings.model_fields.keys()):
+        raise Failure("invalid", f"{min(astray)} is a setting: write settings.{min(astray)}.")
     if len(body) > 32:
         raise Failure("invalid", "This request has far more keys than any command takes.")
     try:

@@ -57,7 +57,7 @@ class Prober:
             )
         return LineError(
             f"Nothing answers on {port}. Check the reader's power, that TX and RX are crossed, "
-            "and its address.",
+            "its address, and its baud rate if you gave one.",
             "silence",
         )
 

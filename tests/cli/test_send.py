@@ -1,8 +1,11 @@
 import json
 
 import pytest
+import trustme
 
 from agent.cli.arguments import to_body
+from agent.cli.remote import broker_config
+from agent.model.errors import ConfigError
 from tests.support.program import run
 from tests.support.site import EPC, EVERYTHING
 
@@ -55,9 +58,11 @@ def test_a_wildcard_reaches_many_and_names_the_silent(site):
     site.reader(name="hall")
     site.start()
     site.watcher.publish("uhf2mqtt/yard/door/status", "online", retain=True)
+    site.watcher.publish("uhf2mqtt/yard/status", "offline", retain=True)
     result = send(site, "*/door", "get_temperature", "--timeout", "3")
     assert [json.loads(line)["target"] for line in result.stdout.splitlines()] == ["dock/door"]
-    assert result.returncode == 1 and "yard/door" in result.stderr
+    assert result.returncode == 1 and "yard/door (its gateway is offline)" in result.stderr
+    assert "no such reader" in send(site, "dock/dor", "stop", "--timeout", "0.1").stderr
     assert len(send(site, "dock/*", "stop").stdout.splitlines()) == 2
     refused = send(site, "*/door", "kill_tag", f"epc={EPC}", "password=11111111")
     assert refused.returncode == 2 and "no wildcard" in refused.stderr
@@ -69,3 +74,15 @@ def test_without_a_broker_it_says_so(site):
     site.broker.stop()
     result = send(site, "dock/door", "get_state")
     assert result.returncode == 1 and f"No connection to {site.broker.url}" in result.stderr
+
+
+def test_the_gateways_own_certificate_is_not_used_unasked(tmp_path, monkeypatch):
+    trustme.CA().issue_cert("dock").private_key_and_cert_chain_pem.write_to_path(tmp_path / "own")
+    file = tmp_path / "config.toml"
+    file.write_text('mqtt = {url = "mqtts://127.0.0.1", cert_file = "own"}')
+    for module in ("agent.cli.remote", "agent.settings.load"):
+        monkeypatch.setattr(f"{module}.DEFAULT_FILE", file)
+    monkeypatch.setattr("agent.service.logs.set_up", lambda: None)
+    with pytest.raises(ConfigError, match="knock the gateway off"):
+        broker_config(None, None, None)
+    assert broker_config(file, None, None).cert_file == tmp_path / "own"

@@ -34,6 +34,7 @@ def test_bad_requests_are_told_why(site):
         '{"command": "write_epc", "epc": "1234", "new_epc": "5678"}': "id is required",
         '{"id": 1, "command": "kill_tag", "epc": "1234", "password": "00000000"}': "zeros",
         '{"id": 2, "command": "set_baud", "baud": 12345}': "must be one of",
+        '{"command": "configure", "power_dbm": 1}': "write settings.power_dbm",
         '{"command": "configure", "port": "/dev/null"}': "gateway's own file",
         '{"command": "configure", "settings": {"powr_dbm": 1}}': "Did you mean power_dbm?",
         '{"command": "configure", "settings": {"power_dbm": true}}': "not true or false",

@@ -99,7 +99,11 @@ def test_the_environment_wins_and_is_enough_alone(loaded, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "complaint"),
-    [("HEARTBEAT", "Did you mean heartbeat_s?"), ("READERS__DOOR__BAUD", "must be a whole number")],
+    [
+        ("HEARTBEAT", "Did you mean heartbeat_s?"),
+        ("MQTT_URL", "joined by __"),
+        ("READERS__DOOR__BAUD", "must be a whole number"),
+    ],
 )
 def test_a_mistake_in_the_environment_names_the_variable(loaded, monkeypatch, name, complaint):
     monkeypatch.setenv(f"UHF2MQTT_{name}", "fast")
@@ -126,7 +130,7 @@ def test_a_password_comes_from_a_file_or_a_credential(loaded, tmp_path, monkeypa
             DOOR + "settings.powr_dbm = 1",
             "readers.door.settings.powr_dbm is not a setting. Did you mean power_dbm?",
         ),
-        (DOOR + "power_dbm = 1", "It belongs in settings."),
+        (DOOR + "power_dbm = 1", "Move it to readers.door.settings."),
         (DOOR + "heartbeat_s = 1", "It belongs at the top level"),
         (DOOR + "settings.power_dbm = 34", "settings.power_dbm must be less than or equal to 33"),
         (DOOR + "settings.power_dbm = [1, -1]", "power_dbm[1] must be greater"),
