@@ -8,11 +8,13 @@ import tempfile
 import time
 from pathlib import Path
 
+from agent.store.answers import KEPT
 from tests.support import process
-from tests.support.site import Site
+from tests.support.site import EPC, Site
+from tests.support.waiting import until
 
 NEW_TAGS_A_STEP, STEP_S, STAYS_STEPS = 4, 0.2, 10
-SETTLED_MB = 1.0
+SETTLED_MB = 0.3
 
 
 def churn(site, reader, minutes):
@@ -37,6 +39,19 @@ def churn(site, reader, minutes):
         time.sleep(STEP_S)
 
 
+def fill_the_answers(site, reader):
+    """The last answers are kept, up to a limit that the run would take half an hour to reach."""
+    site.do("stop")
+    reader.field.add(EPC)
+    topic = site.topic("door/response")
+    for batch in range(1, KEPT // 10 + 1):
+        for number in range(10):
+            site.post("read_tag", epc=EPC, bank="tid")
+            site.post("configure", settings={"power_dbm": number})
+        until(lambda batch=batch: len(site.watcher.on(topic)) > 20 * batch, "the answers")
+    site.do("start")
+
+
 def replug(site):
     site.wires["door"].unplug()
     site.wires["door"].plug()
@@ -55,6 +70,7 @@ def main():
             )
             reader.round_s = 0.1
             pid = site.start(heartbeat_s=5, zones={"out": ["door:1"], "in": ["door:2"]}).process.pid
+            fill_the_answers(site, reader)
             for _ in churn(site, reader, minutes):
                 samples.append(
                     (process.resident_mb(pid), process.threads(pid), process.descriptors(pid))
