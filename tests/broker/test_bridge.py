@@ -54,6 +54,8 @@ class Bridged:
         return self.answer(request_id)
 
     def answer(self, request_id):
+        """Once both operators have it: either may be the first to."""
+        until(lambda: request_id in answers(self.near), f"the answer to {request_id} at the site")
         return until(lambda: answers(self.far).get(request_id), f"the answer to {request_id}")
 
 
