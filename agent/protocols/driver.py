@@ -148,6 +148,12 @@ class Driver(ABC):
         """Feature `upgrade`. Calls `progress` with the bytes sent so far."""
         raise unsupported("be upgraded")
 
+    def mode_refusal(self, mode: Mode) -> str | None:
+        """Why this reader cannot use an inventory mode, if it cannot."""
+        if mode in self.modes:
+            return None
+        return f"inventory.mode must be one of {', '.join(self.modes)} on this reader"
+
     def capabilities(self) -> set[str]:
         """Commands, settings, and `mode_<name>` for each inventory mode."""
         settings = (name for register in self.registers for name in register.names)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from agent.model.commands import Arguments, Carrier, GetTags, Result, Scan, Upgrade, Upload
+from agent.model.commands import Arguments, Carrier, GetTags, Result, Scan, Upgrade
 from agent.model.errors import Failure
 from agent.model.payloads import Progress
 from agent.reader.configuring import Configuring
@@ -33,9 +33,8 @@ class Actions:
         self._without_reader: dict[str, Callable[[Any], Result]] = {
             "get_state": lambda _arguments: dict(reporter.update()),
             "get_tags": self._get_tags,
-            "upload": self._upload,
+            "upload": images.upload,
         }
-        self._images = images
         self._while_reading: dict[str, Callable[[Connected, Any], Result]] = {
             "start": self._start,
             "stop": self._stop,
@@ -119,9 +118,6 @@ class Actions:
         tagging = self._session.tagging
         listing = tagging.listing(tagging.presence, arguments.limit)
         return {**listing, "health": self._reporter.health()}
-
-    def _upload(self, arguments: Upload) -> Result:
-        return self._images.upload(arguments)
 
     def _start(self, _connected: Connected, _arguments: Arguments) -> Result:
         self._session.switched = True

@@ -106,10 +106,9 @@ class Configuring:
         session = self._session
         before, wanted = session.overrides.fitting(old_table)[1], session.wanted
         try:
-            mode, modes = wanted.inventory.mode, connected.driver.modes
-            if mode not in modes and mode != before.inventory.mode:
-                message = f"inventory.mode must be one of {', '.join(modes)} on this reader"
-                raise Failure("unsupported", message)
+            mode = wanted.inventory.mode
+            if mode != before.inventory.mode and (refusal := connected.driver.mode_refusal(mode)):
+                raise Failure("unsupported", refusal)
             outcome = connected.reconciler.change(wanted, before)
         except NoAnswer:
             raise

@@ -228,11 +228,11 @@ class Reconciler:
 
     def _undo(self, steps: list[_Step], was: Values) -> None:
         self._ram.refresh(self._driver.registers)
+        asked = {name for step in steps for name in step.changed}
         undo = []
         for register in self._driver.registers:
             old = {name: was[name] for name in register.names if name in was}
             changed = [name for name, value in old.items() if self.current.get(name) != value]
-            asked = {name for step in steps for name in step.changed}
             changed = [name for name in changed if name in asked] or changed
             touched = any(step.register.names == (register.covers,) for step in steps)
             if changed or (old and touched):

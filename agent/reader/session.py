@@ -142,8 +142,8 @@ class Session:
         if (connected := self.connected) is None:
             return {}
         refused = dict(connected.reconciler.refused)
-        if self.wanted.inventory.mode not in (modes := connected.driver.modes):
-            refused["mode"] = f"inventory.mode must be one of {', '.join(modes)} on this reader"
+        if refusal := connected.driver.mode_refusal(self.wanted.inventory.mode):
+            refused["mode"] = refusal
         return refused
 
     def measure(self, connected: Connected) -> float:
