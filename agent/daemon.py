@@ -10,31 +10,31 @@ from functools import partial
 import structlog
 
 from agent import __version__
+from agent.commands.admission import Gate
+from agent.commands.firmware_images import Images
+from agent.commands.queue import Desk
+from agent.commands.request import Request
+from agent.config.models import Config, ReaderConfig
+from agent.events.alarms import Alarms
+from agent.events.emitter import Events
+from agent.events.labels import Labels
+from agent.events.storage_alarms import StoreHealth
+from agent.events.zones import Zoning
+from agent.line.line import Line
+from agent.line.recorder import Recorder
 from agent.model.errors import ConfigError
 from agent.model.worker import Doorbell, Worker
 from agent.mqtt.connection import Connection
-from agent.mqtt.gate import Gate
+from agent.mqtt.duplicate_gateway import Twins
 from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.publisher import Publisher
 from agent.mqtt.topics import Topics
-from agent.mqtt.twins import Twins
-from agent.reader.desk import Desk
-from agent.reader.images import Images
-from agent.reader.labels import Labels
-from agent.reader.line import Line
-from agent.reader.line_worker import LineWorker
-from agent.reader.recorder import Recorder
-from agent.reader.request import Request
 from agent.reader.session import Session
-from agent.reader.zoning import Zoning
 from agent.service import logs, reload
 from agent.service.heartbeat import Health
+from agent.service.line_worker import LineWorker
 from agent.service.systemd import Notifier
-from agent.settings.config import Config, ReaderConfig
 from agent.store import folder
-from agent.store.alarms import Alarms
-from agent.store.events import Events
-from agent.store.health import StoreHealth
 from agent.store.store import Store
 
 log = structlog.get_logger()
@@ -99,7 +99,7 @@ class Daemon:
             metrics.serve(self._config.metrics, self._health)
         # The note lists what an earlier run announced, which has to be withdrawn.
         if self._config.homeassistant.enabled or self._store.note("homeassistant"):
-            from agent.mqtt.homeassistant.integration import HomeAssistant
+            from agent.integrations.homeassistant.integration import HomeAssistant
 
             home = HomeAssistant(
                 self._config,

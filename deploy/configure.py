@@ -13,9 +13,9 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from agent.config.broker import parse_url
+from agent.config.models import check_port
 from agent.model.errors import ConfigError
-from agent.settings.broker import parse_url
-from agent.settings.config import check_port
 
 HERE = Path(__file__).resolve().parent
 CERTIFICATES = {"ca_file": "ca.pem", "cert_file": "client.pem", "key_file": "client.key"}

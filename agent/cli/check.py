@@ -3,8 +3,8 @@
 import json
 
 from agent.cli.options import ConfigFile
+from agent.config.load import load
 from agent.service import logs
-from agent.settings.load import load
 
 _MASK = "********"
 

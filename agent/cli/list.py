@@ -9,12 +9,12 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from agent.cli.columns import STATUS_STYLES, Cell, duration, figure, line, widths_of
-from agent.cli.fleet import MAX_MEMBERS, Fleet, Gateway
 from agent.cli.options import BaseTopic, BrokerUrl, ConfigFile
-from agent.cli.remote import Remote, broker_config
-from agent.cli.selection import Pattern, Selection
-from agent.cli.untrusted import to_json
+from agent.cli.remote.client import Remote, broker_config
+from agent.cli.remote.fleet import MAX_MEMBERS, Fleet, Gateway
+from agent.cli.remote.selection import Pattern, Selection
+from agent.cli.remote.untrusted import to_json
+from agent.cli.terminal.columns import STATUS_STYLES, Cell, duration, figure, line, widths_of
 from agent.model.mistakes import shown
 
 _HEADINGS = (

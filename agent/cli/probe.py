@@ -6,14 +6,14 @@ from typing import Annotated
 import typer
 from serial.tools import list_ports
 
+from agent.config.models import check_port
+from agent.line.line import Line
+from agent.line.ports import stable_name
+from agent.line.probing import Prober, usual_bauds
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
 from agent.protocols.driver import Driver
 from agent.protocols.registry import FAMILIES
-from agent.reader.line import Line
-from agent.reader.ports import stable_name
-from agent.reader.probing import Prober, usual_bauds
-from agent.settings.config import check_port
 
 
 def command(

@@ -15,9 +15,9 @@ def command(config: ConfigFile = None) -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, _leave)
     _import_structlog_without_rich()
+    from agent.config.load import load
     from agent.daemon import Daemon
     from agent.service import logs
-    from agent.settings.load import load
 
     logs.set_up()
     loaded = load(config)

@@ -19,11 +19,11 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from agent.config.broker import BrokerConfig
+from agent.config.load import tls_context
 from agent.model.errors import ConfigError
 from agent.model.worker import Doorbell
 from agent.mqtt.quick_paho import QuickPaho
-from agent.settings.broker import BrokerConfig
-from agent.settings.load import tls_context
 
 CONNECT_S = 10.0
 UNSUPPORTED_VERSION, TAKEN_OVER, NO_RETAIN = 0x84, 0x8E, 0x9A

@@ -9,12 +9,12 @@ from contextlib import nullcontext
 
 import structlog
 
+from agent.config.broker import BrokerConfig
 from agent.model.worker import Worker
 from agent.mqtt.client import NO_RETAIN, UNSUPPORTED_VERSION, Client, Disconnected, Incoming, Will
+from agent.mqtt.duplicate_gateway import Twins
 from agent.mqtt.outgoing import LIVE_S, Message, Outgoing
 from agent.mqtt.topics import Topics
-from agent.mqtt.twins import Twins
-from agent.settings.broker import BrokerConfig
 
 log = structlog.get_logger()
 

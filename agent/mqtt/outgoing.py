@@ -5,9 +5,9 @@ import time
 from collections import deque
 from typing import NamedTuple
 
+from agent.events.alarms import Alarms
 from agent.model.worker import Doorbell
-from agent.store.alarms import Alarms
-from agent.store.feed import Feed
+from agent.store.cursor import Feed
 from agent.store.store import Store
 
 LIVE_S = 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from agent.settings.config import GATEWAY_TOPICS
+from agent.config.models import GATEWAY_TOPICS
 
 READER_TOPICS = (
     "status",

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from itertools import cycle
 from typing import Any
 
+from agent.config.models import ReaderConfig
+from agent.line.line import FIRST_BAUD, Line
+from agent.line.probing import Prober, usual_bauds
 from agent.model.errors import LineError
 from agent.protocols.driver import Driver, Family
 from agent.protocols.registry import FAMILIES
-from agent.reader.line import FIRST_BAUD, Line
-from agent.reader.probing import Prober, usual_bauds
-from agent.settings.config import ReaderConfig
 from agent.store.store import Store
 
 Place = tuple[int, int]

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import get_args
 
+from agent.events.alarms import Alarms
+from agent.events.tags import Tagging
 from agent.model.options import InventoryOptions
 from agent.model.reads import TagRead
 from agent.protocols.driver import Driver
 from agent.protocols.link import Trouble
-from agent.reader.heat import Heat
-from agent.reader.tagging import Tagging
-from agent.store.alarms import Alarms
+from agent.reader.temperature_alarm import Heat
 from agent.tags.reading_clock import GRACE_S
 
 SILENCE_S = 2.0

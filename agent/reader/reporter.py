@@ -3,9 +3,9 @@
 import time
 from typing import Any, cast
 
+from agent.commands.request import Outlet
 from agent.model.payloads import ReaderHealth, State
 from agent.protocols.driver import Driver
-from agent.reader.request import Outlet
 from agent.reader.session import Session
 
 _ALWAYS = frozenset({"get_state", "get_tags", "start", "stop", "scan", "configure"})

@@ -8,23 +8,23 @@ from dataclasses import dataclass
 
 import structlog
 
+from agent.config.models import ReaderConfig
+from agent.events.alarms import Alarms
+from agent.events.emitter import Events
+from agent.events.labels import Labels
+from agent.events.tags import Tagging
+from agent.events.zones import Zoning
+from agent.line.line import Line
 from agent.model.errors import Failure, LineError, NoAnswer
 from agent.model.options import InventoryOptions, Wanted
 from agent.model.payloads import Activity
 from agent.protocols.driver import Driver
 from agent.reader.finder import Finder
-from agent.reader.flash import Flash
-from agent.reader.heat import Heat
-from agent.reader.labels import Labels
-from agent.reader.line import Line
-from agent.reader.overrides import Overrides
 from agent.reader.radio import Radio
-from agent.reader.reconciler import Reconciler
-from agent.reader.tagging import Tagging
-from agent.reader.zoning import Zoning
-from agent.settings.config import ReaderConfig
-from agent.store.alarms import Alarms
-from agent.store.events import Events
+from agent.reader.settings.flash import Flash
+from agent.reader.settings.overrides import Overrides
+from agent.reader.settings.reconciler import Reconciler
+from agent.reader.temperature_alarm import Heat
 
 _CHORES_S = 0.1
 _DURABLE_S = 5.0

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import orjson
 
 from agent import __version__
+from agent.commands.queue import Desk
+from agent.events.alarms import Alarms
+from agent.events.emitter import Events
+from agent.events.storage_alarms import StoreHealth
 from agent.model import clock
 from agent.model.payloads import Heartbeat, OutboxHealth
 from agent.mqtt.outgoing import Outgoing
-from agent.reader.desk import Desk
-from agent.store.alarms import Alarms
-from agent.store.events import Events
-from agent.store.health import StoreHealth
 
 
 class Health:

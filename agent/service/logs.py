@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
+from agent.config.models import LogConfig
 from agent.service import systemd
-from agent.settings.config import LogConfig
 
 _PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}
 _RENAMED = {"MESSAGE": "DETAIL", "PRIORITY": "DETAIL_PRIORITY"}  # The journal's own fields.

@@ -7,10 +7,10 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from agent.config.models import MetricsConfig
 from agent.model.errors import Failure
 from agent.model.payloads import GatewayAlarm, Heartbeat, ReaderAlarm
 from agent.service.heartbeat import Health
-from agent.settings.config import MetricsConfig
 
 _OF_READERS = (
     (GaugeMetricFamily, "online", "online", "Whether the reader answers"),

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from agent.config.models import Config, ReaderConfig
 from agent.model.options import Wanted
-from agent.settings.config import Config, ReaderConfig
 
 _GATEWAY_KEYS = (
     "heartbeat_s", "allow", "firmware_dir", "names_file", "names_encoding", "names", "zones",

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Protocol
 import orjson
 
 from agent.model.worker import Worker
+from agent.store.cursor import WINDOW, Feed
 from agent.store.database import Row
-from agent.store.feed import WINDOW, Feed
-from agent.store.ledger import Ledger
+from agent.store.outbox import Ledger
 
 FILE_NAME = "outbox.db"
 INBOX_MESSAGES = 100_000

@@ -6,7 +6,7 @@ import statistics
 import threading
 import time
 
-from agent.store.ledger import Ledger
+from agent.store.outbox import Ledger
 from tests.benchmarks.compare import flood_us, new_tags_per_s
 from tests.benchmarks.rig import Rig, report
 from tests.support import process

@@ -10,9 +10,9 @@ from datetime import datetime
 import pytest
 import trustme
 
-from agent.mqtt.homeassistant.places import Places
+from agent.config.models import GATEWAY_TOPICS
+from agent.integrations.homeassistant.topics import Places
 from agent.mqtt.topics import READER_TOPICS, Topics
-from agent.settings.config import GATEWAY_TOPICS
 from tests.support.deployed import Refused
 from tests.support.site import EPC, OTHER
 from tests.support.waiting import until

@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from agent.store.answers import KEPT
+from agent.commands.answers import KEPT
 from tests.support import process
 from tests.support.site import EPC, Site
 from tests.support.waiting import until

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from agent.cli.capture import read_capture
+from agent.cli.decode.capture import read_capture
 from agent.model.errors import ConfigError
 from agent.protocols.ucm60x import FAMILY
 from tests.support.frames import field_frames, manual_frames

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from agent.cli import showroom
-from agent.settings import load
+from agent.cli.demo import stage as showroom
+from agent.config import load
 from tests.cli.terminal import Running
 from tests.support.broker import listening
 from tests.support.program import PROGRAM, environment, run

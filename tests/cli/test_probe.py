@@ -7,8 +7,8 @@ import tomllib
 import pytest
 import serial
 
+from agent.line.ports import open_port, stable_name
 from agent.model.errors import LineError
-from agent.reader.ports import open_port, stable_name
 from agent.simulator.ucm60x import Ucm60x
 from agent.simulator.wire import Wire
 from tests.support.program import PROGRAM, run

@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft7Validator, FormatChecker
 
-from agent.cli import asyncapi
+from agent.cli.schema import asyncapi
+from agent.commands import parsing
+from agent.config.models import GATEWAY_TOPICS
 from agent.model.commands import COMMANDS
 from agent.model.errors import Failure
-from agent.mqtt import parsing
 from agent.mqtt.topics import READER_TOPICS
-from agent.settings.config import GATEWAY_TOPICS
 from agent.simulator.registry import DEVICES
 from tests.support.program import run
 from tests.support.site import EPC, EVERYTHING

@@ -3,8 +3,8 @@ import json
 import pytest
 import trustme
 
-from agent.cli.arguments import to_body
-from agent.cli.remote import broker_config
+from agent.cli.remote.client import broker_config
+from agent.cli.send.arguments import to_body
 from agent.model.errors import ConfigError
 from tests.support.program import run
 from tests.support.site import EPC, EVERYTHING
@@ -80,7 +80,7 @@ def test_the_gateways_own_certificate_is_not_used_unasked(tmp_path, monkeypatch)
     trustme.CA().issue_cert("dock").private_key_and_cert_chain_pem.write_to_path(tmp_path / "own")
     file = tmp_path / "config.toml"
     file.write_text('mqtt = {url = "mqtts://127.0.0.1", cert_file = "own"}')
-    for module in ("agent.cli.remote", "agent.settings.load"):
+    for module in ("agent.cli.remote.client", "agent.config.load"):
         monkeypatch.setattr(f"{module}.DEFAULT_FILE", file)
     monkeypatch.setattr("agent.service.logs.set_up", lambda: None)
     with pytest.raises(ConfigError, match="knock the gateway off"):

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agent.cli import board as boards
-from agent.cli.board import Board
-from agent.cli.polling import MAX_READERS, Polling
-from agent.cli.selection import Selection
-from agent.cli.view import draw
+from agent.cli.remote.selection import Selection
+from agent.cli.watch import table as boards
+from agent.cli.watch.polling import MAX_READERS, Polling
+from agent.cli.watch.table import Board
+from agent.cli.watch.view import draw
 from agent.model.clock import timestamp
 from agent.model.errors import Failure
 from agent.mqtt.client import Incoming

@@ -226,12 +226,12 @@ def test_certificates_and_a_typed_password_and_then_a_finished_configuration(gat
 
 def test_a_bad_upgrade_leaves_the_old_version_running(gateway):
     before, pid = gateway.snapshot(), gateway.show("MainPID")
-    gateway.run("sed -i 's/^    username: /    user: /' agent/settings/broker.py")
+    gateway.run("sed -i 's/^    username: /    user: /' agent/config/broker.py")
     said = gateway.run(INSTALL, "--password-file", "-", stdin="another", status=2)
     assert "mqtt.username" in said and "does not pass `uhf2mqtt check`" in said
     assert (gateway.snapshot(), gateway.show("MainPID")) == (before, pid)
 
-    gateway.run("""sed -i 's/^    user: /    username: /' agent/settings/broker.py
+    gateway.run("""sed -i 's/^    user: /    username: /' agent/config/broker.py
         echo 'raise SystemExit("cannot start")' >>agent/daemon.py
         echo '# Changed.' >>systemd/uhf2mqtt.service""")
     said = gateway.run(INSTALL, "--reconfigure", "--port", "/dev/ttyUSB7", status=1)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel
 
-from agent.settings.config import Config
+from agent.config.models import Config
 from tests.support.program import run
 
 FOLDER = Path(__file__).parents[2] / "config"

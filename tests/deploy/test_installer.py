@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from agent.config.load import load
 from agent.model.errors import ConfigError
-from agent.settings.load import load
 from deploy import configure
 
 REPOSITORY = Path(__file__).parents[2]

@@ -4,7 +4,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from agent.settings.load import CREDENTIAL, DEFAULT_FILE
+from agent.config.load import CREDENTIAL, DEFAULT_FILE
 from tests.support.program import PROGRAM
 
 UNIT = Path(__file__).parents[2] / "systemd/uhf2mqtt.service"

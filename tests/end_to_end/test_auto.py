@@ -5,8 +5,8 @@ import tomllib
 
 import pytest
 
+from agent.line.probing import Prober, usual_bauds
 from agent.protocols.registry import FAMILIES
-from agent.reader.probing import Prober, usual_bauds
 from agent.simulator.registry import DEVICES
 from agent.simulator.wire import Wire
 from tests.support.links import DeviceLink

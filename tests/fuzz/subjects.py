@@ -5,17 +5,17 @@ import json
 import tempfile
 from pathlib import Path
 
+from agent.commands.admission import Gate
+from agent.config.models import Config
+from agent.events.alarms import Alarms
+from agent.events.emitter import Events
 from agent.model.errors import Failure
 from agent.mqtt.client import Incoming
-from agent.mqtt.gate import Gate
 from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.topics import Topics
 from agent.protocols.registry import FAMILIES
-from agent.reader.overrides import Overrides, patched
-from agent.settings.config import Config
+from agent.reader.settings.overrides import Overrides, patched
 from agent.simulator.registry import DEVICES
-from agent.store.alarms import Alarms
-from agent.store.events import Events
 from agent.store.store import Store
 from tests.support.links import connect
 from tests.support.site import EVERYTHING

@@ -12,8 +12,8 @@ import uuid
 import pytest
 import structlog
 
+from agent.config.models import LogConfig
 from agent.service import logs, systemd
-from agent.settings.config import LogConfig
 from systemd import journal
 from tests.support.program import PROGRAM, Daemon, environment
 from tests.support.site import EPC

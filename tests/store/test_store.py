@@ -7,9 +7,9 @@ from pathlib import Path
 import orjson
 import pytest
 
-from agent.store import ledger as ledger_module
-from agent.store.answers import KEPT, Answers
-from agent.store.ledger import Ledger
+from agent.commands.answers import KEPT, Answers
+from agent.store import outbox as ledger_module
+from agent.store.outbox import Ledger
 from agent.store.store import Batch, Store
 from tests.support.waiting import until
 

@@ -1,0 +1,28 @@
+"""`uhf2mqtt demo`."""
+
+import contextlib
+import signal
+from typing import Annotated
+
+import typer
+
+
+def command(
+    port: Annotated[
+        str | None, typer.Option(help="A real reader, in place of the simulated one.")
+    ] = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="A real broker, in place of the embedded one.")
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="JSON lines, also on a terminal.")
+    ] = False,
+) -> None:
+    """Run the daemon with a simulated reader and an embedded broker, and show what it publishes."""
+    # Loading takes seconds on a small Pi, and a signal may come before the daemon can take it.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt):
+        from agent.cli.demo import stage as showroom
+
+        raise typer.Exit(showroom.run(port, broker, as_json))

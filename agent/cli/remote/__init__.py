@@ -1,0 +1,1 @@
+"""The broker and its gateways, as seen from outside."""

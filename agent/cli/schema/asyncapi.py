@@ -1,0 +1,139 @@
+"""The AsyncAPI 3 document: every topic, its direction, and the messages on it."""
+
+from typing import Any, Literal, NamedTuple
+
+from agent import __version__
+from agent.cli.schema import payloads as shapes
+from agent.config.broker import BrokerConfig
+from agent.model.commands import COMMANDS, DEFAULT_PERMISSIONS, MAX_REQUEST_BYTES
+
+Node = dict[str, Any]
+
+_ABOUT = f"""\
+Publishes tag events from serial UHF RFID readers to MQTT. Operations are the gateway's: it sends \
+events and receives commands.
+
+Events are delivered in order and at least once; tell a redelivery by its `id`. A value that the \
+reader does not give is left out. Later versions may add keys to what is published.
+
+Requests have at most {MAX_REQUEST_BYTES} bytes, and an unknown key in one is refused. Choices are \
+given in their plain spelling; any letter case is accepted, as is hex with spaces, colons or `0x`. \
+A command's `x-permission` must be in the gateway's `allow` list, which by default holds \
+{", ".join(DEFAULT_PERMISSIONS)}."""
+
+
+class _Topic(NamedTuple):
+    address: str
+    messages: tuple[str, ...]
+    description: str
+    action: Literal["send", "receive"] = "send"
+    retain: bool = False
+    qos: int = 1
+
+
+_REMOVED = "An empty payload deletes it when the reader is removed."
+_TOPICS = {
+    "gatewayStatus": _Topic(
+        "status", ("Status",), "Whether the gateway is connected. Also its will.", retain=True
+    ),
+    "heartbeat": _Topic(
+        "heartbeat", ("Heartbeat",), "Every `heartbeat_s`, and when an alarm changes.", retain=True
+    ),
+    "gatewayAlarm": _Topic("alarm", ("AlarmEvent",), "The gateway's own alarms."),
+    "zone": _Topic("zone", ("ZoneEvent",), "Tags entering, changing and leaving zones."),
+    "readerStatus": _Topic(
+        "{reader}/status",
+        ("Status",),
+        f"Whether the reader answers. It holds only while the gateway is online. {_REMOVED}",
+        retain=True,
+    ),
+    "state": _Topic("{reader}/state", ("State",), f"Sent on change. {_REMOVED}", retain=True),
+    "tag": _Topic("{reader}/tag", ("TagEvent",), "One `arrived` and one `departed` a visit."),
+    "readerAlarm": _Topic("{reader}/alarm", ("AlarmEvent",), "The reader's alarms."),
+    "command": _Topic(
+        "{reader}/command",
+        tuple(f"command.{name}" for name in COMMANDS),
+        "One request. A retained one is ignored.",
+        "receive",
+    ),
+    "config": _Topic(
+        "{reader}/config",
+        ("Config",),
+        "The wanted configuration. It may be retained. An empty payload removes all overrides.",
+        "receive",
+    ),
+    "response": _Topic(
+        "{reader}/response",
+        ("Response",),
+        "The answer to a request, unless that named an MQTT 5 response topic.",
+    ),
+    "progress": _Topic("{reader}/progress", ("Progress",), "Sent during an upgrade.", qos=0),
+}
+_PARAMETERS = {
+    "base_topic": {"description": "`mqtt.base_topic`.", "default": BrokerConfig().base_topic},
+    "gateway": {"description": "`gateway`; by default the host name."},
+    "reader": {"description": "The name of a `[readers.<name>]` table."},
+}
+
+
+def document() -> Node:
+    schemas = {"Status": {"type": "string", "enum": ["online", "offline"]}, **shapes.schemas()}
+    names = dict.fromkeys(name for topic in _TOPICS.values() for name in topic.messages)
+    return {
+        "asyncapi": "3.0.0",
+        "info": {"title": "uhf2mqtt", "version": __version__, "description": _ABOUT},
+        "defaultContentType": "application/json",
+        "channels": {name: _channel(topic) for name, topic in _TOPICS.items()},
+        "operations": {name: _operation(name, topic) for name, topic in _TOPICS.items()},
+        "components": {
+            "parameters": _PARAMETERS,
+            "messages": {name: _message(name, schemas[name]) for name in names},
+            "schemas": schemas,
+        },
+    }
+
+
+def _channel(topic: _Topic) -> Node:
+    address = "{base_topic}/{gateway}/" + topic.address
+    return {
+        "address": address,
+        "description": topic.description,
+        "parameters": {
+            name: {"$ref": f"#/components/parameters/{name}"}
+            for name in _PARAMETERS
+            if f"{{{name}}}" in address
+        },
+        "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in topic.messages},
+    }
+
+
+def _operation(name: str, topic: _Topic) -> Node:
+    binding: Node = {"qos": topic.qos, "bindingVersion": "0.2.0"}
+    operation = {
+        "action": topic.action,
+        "channel": {"$ref": f"#/channels/{name}"},
+        "bindings": {"mqtt": binding},
+    }
+    if topic.action == "send":
+        binding["retain"] = topic.retain
+    else:
+        operation["reply"] = {"channel": {"$ref": "#/channels/response"}}
+    return operation
+
+
+def _message(name: str, schema: Node) -> Node:
+    command = name.removeprefix("command.")
+    message: Node = {"name": command, "payload": shapes.reference(name)}
+    if name == "Status":
+        message["contentType"] = "text/plain"
+    elif spec := COMMANDS.get("configure" if name == "Config" else command):
+        message |= {
+            "summary": schema.get("description", spec.summary),
+            "description": f"Needs the permission `{spec.permission}`.",
+            "x-permission": spec.permission,
+        }
+    else:
+        message["summary"] = schema["description"]
+    if name in ("Config", "Response", "Progress") or command in COMMANDS:
+        message["correlationId"] = {"location": "$message.payload#/id"}
+    return message

@@ -1,0 +1,75 @@
+"""Publishes zone events, and keeps each tag's zone across restarts."""
+
+import threading
+import time
+from collections.abc import Collection, Iterable, Mapping
+
+import orjson
+
+from agent.events.emitter import Event, Events
+from agent.events.labels import Labels
+from agent.model.reads import TagRead
+from agent.store.store import Batch
+from agent.tags.zones import Move, Spot, Zones
+
+_OWNER = "#zones"
+
+
+class Zoning:
+    """Shared by all readers' threads. While not `active`, they do not call it for a read."""
+
+    def __init__(
+        self, layout: Mapping[Spot, str], margin_db: float, events: Events, labels: Labels
+    ) -> None:
+        self._events = events
+        self._labels = labels
+        self._lock = threading.Lock()
+        self._zones = Zones(layout, margin_db)
+        self._layout = layout, margin_db
+        self.active = bool(layout)
+        self._generation = events.store.generation
+        stored = events.store.take_present(_OWNER)
+        for epc, spot in stored.items():
+            self._zones.restore(epc, tuple(orjson.loads(spot)), time.monotonic())
+        if len(stored) != len(list(self._zones.placed())):
+            self._store_all()
+
+    def configure(self, layout: Mapping[Spot, str], margin_db: float) -> None:
+        with self._lock:
+            if (layout, margin_db) != self._layout:
+                self._layout, self.active = (layout, margin_db), bool(layout)
+                self._zones.configure(layout, margin_db)
+                self._store_all()
+
+    def observe(self, reader: str, reads: Iterable[TagRead], now: float, clock: float) -> None:
+        with self._lock:
+            self._publish(self._zones.observe(reader, reads, now, clock))
+
+    def expire(self, reader: str, unseen_since: float) -> None:
+        with self._lock:
+            self._publish(self._zones.expire(reader, unseen_since))
+            if self._generation != self._events.store.generation:
+                self._store_all()
+
+    def set_reading(self, reader: str, reading: bool, now: float) -> None:
+        with self._lock:
+            self._zones.set_reading(reader, reading, now)
+
+    def _publish(self, moves: Collection[Move]) -> None:
+        if moves:
+            present = {m.epc: orjson.dumps(m.spot) if m.destination else None for m in moves}
+            self._events.emit("zone", list(map(self._event, moves)), Batch((), _OWNER, present))
+
+    def _event(self, move: Move) -> Event:
+        ends = {"from": move.origin, "to": move.destination}
+        return {
+            "event": move.event,
+            **self._labels.of(move.epc),
+            "zone": move.destination or move.origin,
+            **{key: zone for key, zone in ends.items() if zone},
+        }
+
+    def _store_all(self) -> None:
+        self._generation = self._events.store.generation
+        present = {epc: orjson.dumps(spot) for epc, spot in self._zones.placed()}
+        self._events.store.submit(Batch((), _OWNER, present, replace_present=True))

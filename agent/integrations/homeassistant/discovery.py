@@ -1,0 +1,83 @@
+"""The discovery messages: one for the gateway, one for each reader, one for each named tag."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import orjson
+
+from agent import __version__
+from agent.integrations.homeassistant import entities
+from agent.integrations.homeassistant.entities import (
+    GATEWAY_PLATFORMS,
+    PLATFORMS,
+    Abilities,
+    Entity,
+)
+from agent.integrations.homeassistant.topics import Places
+
+_ORIGIN = {"name": "uhf2mqtt", "sw_version": __version__}
+_DEVICE_KEYS = {"model": "model", "firmware": "sw_version", "uuid": "serial_number"}
+
+
+def of_gateway(places: Places) -> bytes:
+    device = {**_gateway(places), "model": "uhf2mqtt", "sw_version": __version__}
+    components = _components(places.node, entities.of_gateway(places), GATEWAY_PLATFORMS)
+    return _message(device, components=components, **_available(places))
+
+
+def of_reader(places: Places, reader: str, identity: Mapping[str, Any], can: Abilities) -> bytes:
+    device_id = places.device_id(reader)
+    device = {
+        "identifiers": [device_id],
+        "name": f"{places.gateway} {reader}",
+        "via_device": places.node,
+        **{theirs: identity[ours] for ours, theirs in _DEVICE_KEYS.items() if ours in identity},
+    }
+    components = _components(device_id, entities.of_reader(places, reader, can), PLATFORMS)
+    if can.capabilities:  # Of a reader that was never seen, nobody knows what it lacks.
+        components = _removals(PLATFORMS) | components
+    available = _available(places, places.topics(reader, "status"))
+    return _message(device, components=components, **available)
+
+
+def of_named_tag(places: Places, epc: str, name: str) -> bytes:
+    """A message of its own, so that none grows with the number of names."""
+    return _message(
+        _gateway(places),
+        unique_id=f"{places.node}__{epc}",
+        **entities.of_named_tag(places, epc, name),
+        **_available(places, places.sensors_status),
+    )
+
+
+def without_entities(device_id: str, platforms: Mapping[str, str]) -> bytes:
+    """Removes a device. Unlike an empty message, it draws no warning if the device is gone."""
+    return _message({"identifiers": [device_id]}, components=_removals(platforms))
+
+
+def _gateway(places: Places) -> dict[str, Any]:
+    return {"identifiers": [places.node], "name": places.gateway}
+
+
+def _components(
+    device_id: str, offered: Mapping[str, Entity], platforms: Mapping[str, str]
+) -> dict[str, Entity]:
+    return {
+        key: {"platform": platforms[key], "unique_id": f"{device_id}__{key}", **entity}
+        for key, entity in offered.items()
+    }
+
+
+def _removals(platforms: Mapping[str, str]) -> dict[str, Entity]:
+    """Home Assistant keeps an entity that is left out, and removes one with only a platform."""
+    return {key: {"platform": platform} for key, platform in platforms.items()}
+
+
+def _available(places: Places, *more: str) -> dict[str, Any]:
+    topics = [{"topic": topic} for topic in (places.topics("status"), *more)]
+    return {"availability": topics, "availability_mode": "all"}
+
+
+def _message(device: dict[str, Any], **rest: Any) -> bytes:
+    # The copy frees the 1 KiB that orjson keeps behind each result.
+    return bytes(memoryview(orjson.dumps({"device": device, "origin": _ORIGIN, **rest})))

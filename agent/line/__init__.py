@@ -1,0 +1,1 @@
+"""The port: opening, pacing, echo, recording and probing."""

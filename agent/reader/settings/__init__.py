@@ -1,0 +1,1 @@
+"""Reconciles what is wanted with a reader's RAM and flash."""

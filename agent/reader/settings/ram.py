@@ -1,0 +1,107 @@
+"""The settings in a reader's RAM: those that it tells, and those that only we remember."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import TypeVar
+
+from agent.model.errors import Failure, NoAnswer
+from agent.model.settings import Values
+from agent.protocols.driver import Driver, Register
+from agent.reader.settings.flash import Flash
+
+T = TypeVar("T")
+
+
+class Ram:
+    """`NoAnswer` comes out of here only if the reader itself is gone."""
+
+    def __init__(self, driver: Driver, flash: Flash) -> None:
+        self._driver = driver
+        self._flash = flash
+        self._read: Values = {}
+        self.unreadable: set[str] = set()
+        """Settings whose getter fails, so that nobody could tell whether they differ."""
+
+    @property
+    def current(self) -> Values:
+        return {**self._read, **self._flash.unread}
+
+    def covers(self) -> list[Register]:
+        """The registers that are overriding another setting."""
+        return [r for r in self._driver.registers if r.covers and r.names[0] in self._flash.unread]
+
+    def remembered(self) -> Values:
+        """What we set, cannot read back, and may have saved. The driver must be told again."""
+        lasting = (r for r in self._driver.registers if r.flash == "on_save")
+        unread = self._flash.unread.items()
+        return {n: v for r in lasting for n, v in unread if n in r.names and r.blind(n, v)}
+
+    def forget_all_but(self, wanted: Values) -> None:
+        """A reader that was away may have lost its passing settings."""
+        keep = {*wanted, *(name for r in self.covers() for name in (r.covers, *r.names))}
+        self._flash.set_unread({n: v for n, v in self._flash.unread.items() if n in keep})
+
+    def refresh(self, registers: Iterable[Register]) -> None:
+        for register in registers:
+            self.unreadable -= set(register.names)
+            try:
+                values = self._insist(register.read, again_if_refused=True)
+            except NoAnswer:
+                raise
+            except Failure:
+                values = {}
+                self.unreadable |= set(register.names)
+            self._read = {n: v for n, v in self._read.items() if n not in register.names} | values
+        self.compare()
+
+    def compare(self) -> None:
+        place = {"baud": self._driver.channel.link.baud, "address": self._driver.own_address}
+        self._flash.compare({**self.current, **place})
+
+    def write(self, register: Register, values: Values) -> None:
+        if register.covers:
+            self._prepare_cover(register, values)
+        try:
+            self._insist(lambda: register.write(values, self.current))
+        except Failure as failure:
+            if register.covers and not isinstance(failure, NoAnswer):
+                self.uncover(register)
+            raise
+        ended = {*values, *(r.names[0] for r in self._driver.registers if r.covers in values)}
+        unread = {n: value for n, value in self._flash.unread.items() if n not in ended}
+        self._flash.set_unread(unread | {n: v for n, v in values.items() if register.blind(n, v)})
+        if register.flash != "at_once":
+            self._read |= self._insist(register.read)
+
+    def uncover(self, register: Register) -> None:
+        self.write(*self._beneath(register))
+
+    def verify(self, values: Values) -> None:
+        for name, value in values.items():
+            if (found := self.current.get(name)) != value:
+                reason = f"reads back as {found} after it was set"
+                raise Failure("reader_error", reason, setting=name)
+
+    def _prepare_cover(self, register: Register, values: Values) -> None:
+        """Under a cover the reader may report either value, so the one beneath is remembered."""
+        covered, beneath = self._beneath(register)
+        if register in self.covers():  # A reboot may have changed it, unseen.
+            self._insist(lambda: covered.write(beneath, self.current))
+        self._flash.about_to_change({}, beneath | values)
+
+    def _beneath(self, register: Register) -> tuple[Register, Values]:
+        name = str(register.covers)
+        if name not in self.current:
+            raise Failure("reader_error", f"needs {name}, which the reader does not tell")
+        covered = next(other for other in self._driver.registers if name in other.names)
+        return covered, {name: self.current[name]}
+
+    def _insist(self, operation: Callable[[], T], again_if_refused: bool = False) -> T:
+        """Silence twice over, from a reader that is there, is a refusal."""
+        with suppress(Failure if again_if_refused else NoAnswer):
+            return operation()
+        self._driver.ping()
+        with suppress(NoAnswer):
+            return operation()
+        self._driver.ping()
+        raise Failure("reader_error", "gets no answer from the reader")
