@@ -10,22 +10,22 @@ from functools import partial
 import structlog
 
 from agent import __version__
-from agent.commands.admission import Gate
-from agent.commands.firmware_images import Images
-from agent.commands.queue import Desk
+from agent.commands.admission import Admission
+from agent.commands.firmware_images import FirmwareImages
+from agent.commands.queue import CommandQueue
 from agent.commands.request import Request
 from agent.config.models import Config, ReaderConfig
 from agent.events.alarms import Alarms
-from agent.events.emitter import Events
+from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
-from agent.events.storage_alarms import StoreHealth
-from agent.events.zones import Zoning
+from agent.events.storage_alarms import StorageAlarms
+from agent.events.zones import ZoneEvents
 from agent.line.line import Line
 from agent.line.recorder import Recorder
 from agent.model.errors import ConfigError
-from agent.model.worker import Doorbell, Worker
+from agent.model.worker import Wakeup, Worker
 from agent.mqtt.connection import Connection
-from agent.mqtt.duplicate_gateway import Twins
+from agent.mqtt.duplicate_gateway import DuplicateGatewayDetector
 from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.publisher import Publisher
 from agent.mqtt.topics import Topics
@@ -49,30 +49,30 @@ class Daemon:
         self._config = config
         self._load = load
         self._notifier = Notifier()
-        self._bell = Doorbell()
+        self._wakeup = Wakeup()
         self._stop = self._reload = False
         folder.claim(config.state_dir)
 
         self._store = Store(config.state_dir, config.outbox.max_mb, config.outbox.sync_s)
-        self._events = Events(self._store, config.gateway)
+        self._events = EventEmitter(self._store, config.gateway)
         alarms = Alarms(self._events)
-        self._store.observer = store_health = StoreHealth(self._store, alarms)
+        self._store.observer = storage_alarms = StorageAlarms(self._store, alarms)
 
         self._topics = topics = Topics(config.mqtt.base_topic, config.gateway)
         self._outgoing = outgoing = Outgoing(topics.prefix, self._store, alarms)
         client_id = config.mqtt.client_id or topics.prefix.rstrip("/").replace("/", "-")
-        twins = Twins(self._events.instance, alarms)
-        self._connection = Connection(config.mqtt, client_id, topics, outgoing, twins)
+        duplicates = DuplicateGatewayDetector(self._events.instance, alarms)
+        self._connection = Connection(config.mqtt, client_id, topics, outgoing, duplicates)
         self._publisher = Publisher(topics, outgoing)
         self._publisher.withdraw_others(config.readers, self._store)
 
         self._labels = Labels(config.names)
-        self._zoning = Zoning(
+        self._zone_events = ZoneEvents(
             config.zone_layout(), config.zone_margin_db, self._events, self._labels
         )
-        self._images = {name: Images(config.firmware_dir) for name in config.readers}
-        self._desks: dict[str, Desk] = {}
-        self._gates: dict[str, Gate] = {}
+        self._images = {name: FirmwareImages(config.firmware_dir) for name in config.readers}
+        self._queues: dict[str, CommandQueue] = {}
+        self._admissions: dict[str, Admission] = {}
         self._recorders: list[Worker] = []
         self._lines = [self._line(readers) for readers in config.lines()]
 
@@ -81,9 +81,9 @@ class Daemon:
             config.heartbeat_s,
             self._events,
             alarms,
-            store_health,
+            storage_alarms,
             outgoing,
-            self._desks,
+            self._queues,
         )
         self._connection.on_connected.append(self._health.publish)
         self._on_tick: list[Callable[[], None]] = []
@@ -103,12 +103,12 @@ class Daemon:
 
             home = HomeAssistant(
                 self._config,
-                self._desks,
+                self._queues,
                 self._events,
                 self._publisher,
                 self._outgoing,
                 self._connection,
-                self._bell.ring,
+                self._wakeup.set,
             )
             self._on_tick.append(home.tick)
             self._on_reload.append(home.reload)
@@ -117,7 +117,7 @@ class Daemon:
     def _submit(self, reader: str, request: Request) -> None:
         for callback in self._on_request:
             callback(reader, request)
-        self._desks[reader].submit(request)
+        self._queues[reader].submit(request)
 
     def _line(self, readers: dict[str, ReaderConfig]) -> LineWorker:
         def first(key: str) -> bool | None:
@@ -135,14 +135,18 @@ class Daemon:
         for name, reader in readers.items():
             reader = reader.model_copy(update={"baud": baud})
             shared = len(readers) > 1
-            session = Session(name, reader, line, shared, self._events, self._labels, self._zoning)
-            self._desks[name] = Desk(session, self._publisher, self._images[name])
+            session = Session(
+                name, reader, line, shared, self._events, self._labels, self._zone_events
+            )
+            self._queues[name] = CommandQueue(session, self._publisher, self._images[name])
             submit = partial(self._submit, name)
-            gate = Gate(name, self._config, self._topics, self._outgoing, self._store, submit)
-            self._gates[name] = gate
-            self._connection.subscribe(self._topics(name, "command"), gate.command)
-            self._connection.subscribe(self._topics(name, "config"), gate.configuration)
-        return LineWorker(line, [self._desks[name] for name in readers])
+            admission = Admission(
+                name, self._config, self._topics, self._outgoing, self._store, submit
+            )
+            self._admissions[name] = admission
+            self._connection.subscribe(self._topics(name, "command"), admission.command)
+            self._connection.subscribe(self._topics(name, "config"), admission.configuration)
+        return LineWorker(line, [self._queues[name] for name in readers])
 
     def run(self) -> int:
         """Runs until a signal or the death of any part. Returns the exit status."""
@@ -152,7 +156,7 @@ class Daemon:
         gc.freeze()  # What is loaded by now stays, so the collector need not go through it again.
         gc.set_threshold(10_000)
         for worker in workers:
-            worker.start(self._bell.ring)
+            worker.start(self._wakeup.set)
         log.info("started", version=__version__, gateway=self._config.gateway)
         self._notifier.send("READY=1")
         try:
@@ -168,16 +172,16 @@ class Daemon:
 
     def stop(self) -> None:
         self._stop = True
-        self._bell.ring()
+        self._wakeup.set()
 
     def _on_signal(self, number: int, _frame: object) -> None:
         self._reload |= number == signal.SIGHUP
         self._stop |= number != signal.SIGHUP
-        self._bell.ring()
+        self._wakeup.set()
 
     def _supervise(self, workers: Sequence[Worker]) -> bool:
         poller = select.poll()
-        poller.register(self._bell, select.POLLIN)
+        poller.register(self._wakeup, select.POLLIN)
         tick_s = min(1.0, (self._notifier.watchdog_s or 4) / 4)
         reported = None
         while not self._stop:
@@ -200,7 +204,7 @@ class Daemon:
                 self._take_new_config()
             self._tick()
             if poller.poll(max(0.0, min(tick_s, self._health.tick())) * 1000):
-                self._bell.clear()
+                self._wakeup.clear()
         self._tick()  # For what has happened since the last.
         return True
 
@@ -218,11 +222,11 @@ class Daemon:
         self._config = config
         self._labels.names = config.names
         self._health.every_s = config.heartbeat_s
-        self._zoning.configure(config.zone_layout(), config.zone_margin_db)
+        self._zone_events.configure(config.zone_layout(), config.zone_margin_db)
         for name, reader in config.readers.items():
-            self._gates[name].config = config
+            self._admissions[name].config = config
             self._images[name].folder = config.firmware_dir
-            self._desks[name].reload(reader)
+            self._queues[name].reload(reader)
         for callback in self._on_reload:
             callback(config)
         log.info("reloaded")

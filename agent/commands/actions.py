@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from agent.commands.firmware_images import Images
+from agent.commands.firmware_images import FirmwareImages
 from agent.commands.maintenance import Maintenance
 from agent.commands.request import CONFIG, Outlet, Request
 from agent.model.commands import Arguments, Carrier, GetTags, Result, Scan, Upgrade
@@ -22,7 +22,7 @@ _DURING_CARRIER = frozenset({"carrier", "stop", "get_temperature"})
 
 class Actions:
     def __init__(
-        self, session: Session, reporter: Reporter, outlet: Outlet, images: Images
+        self, session: Session, reporter: Reporter, outlet: Outlet, images: FirmwareImages
     ) -> None:
         self._session = session
         self._reporter = reporter
@@ -66,7 +66,7 @@ class Actions:
         if session.carrier_until is not None and command not in _DURING_CARRIER:
             raise Failure("busy", "The carrier is on; end it with duration_s 0")
         lighting = isinstance(request.arguments, Carrier) and request.arguments.duration_s
-        if (lighting and session.heat.hot) or (command == "scan" and session.too_hot):
+        if (lighting and session.temperature.hot) or (command == "scan" and session.too_hot):
             raise Failure("busy", "The reader is too hot to transmit")
         if command == "scan" and len(self._scans) >= MAX_SCANS:
             raise Failure("busy", f"{MAX_SCANS} scans are running already")
@@ -96,27 +96,27 @@ class Actions:
         return connected.driver.actions[command](arguments)
 
     def end_scans(self, all_of_them: bool = False) -> None:
-        tagging = self._session.tagging
+        tag_events = self._session.tag_events
         for scan in list(self._scans):
             ends_at, seen, request = scan
             cut_short = all_of_them or not self._session.online
             if cut_short or time.monotonic() >= ends_at:
                 self._scans.remove(scan)
-                tagging.scans.remove(seen)
+                tag_events.scans.remove(seen)
                 assert isinstance(request.arguments, Scan)
                 gone = Failure("offline", "The reader went offline during the scan")
                 request.finish(
-                    gone if cut_short else tagging.listing(seen, request.arguments.limit)
+                    gone if cut_short else tag_events.listing(seen, request.arguments.limit)
                 )
 
     def _begin_scan(self, request: Request, arguments: Scan) -> None:
         seen = Presence(self._session.wanted.tags.model_copy(update={"repeat_s": 0}))
-        self._session.tagging.scans.append(seen)
+        self._session.tag_events.scans.append(seen)
         self._scans.append((time.monotonic() + arguments.duration_s, seen, request))
 
     def _get_tags(self, arguments: GetTags) -> Result:
-        tagging = self._session.tagging
-        listing = tagging.listing(tagging.presence, arguments.limit)
+        tag_events = self._session.tag_events
+        listing = tag_events.listing(tag_events.presence, arguments.limit)
         return {**listing, "health": self._reporter.health()}
 
     def _start(self, _connected: Connected, _arguments: Arguments) -> Result:
@@ -132,7 +132,7 @@ class Actions:
 
     def _get_temperature(self, connected: Connected, _arguments: Arguments) -> Result:
         celsius = self._session.measure(connected)
-        self._session.heat.measured(celsius, time.monotonic())
+        self._session.temperature.measured(celsius, time.monotonic())
         return {"temperature_c": celsius}
 
     def _sleep(self, connected: Connected, _arguments: Arguments) -> Result:

@@ -11,7 +11,7 @@ import structlog
 from agent.commands import parsing
 from agent.commands.answers import Answers
 from agent.commands.request import CONFIG, Request
-from agent.commands.retained_config import Copies
+from agent.commands.retained_config import RetainedConfig
 from agent.config.models import Config
 from agent.model.commands import COMMANDS, Result, Spec
 from agent.model.errors import Failure
@@ -30,7 +30,7 @@ _INTERRUPTED = Failure(
 )
 
 
-class Gate:
+class Admission:
     """One for each reader. Messages come on the broker's thread, answers on the reader's."""
 
     def __init__(
@@ -49,7 +49,7 @@ class Gate:
         self._store = store
         self._submit = submit
         self._answers = Answers(store, reader)
-        self._copies = Copies(store, reader)
+        self._retained_config = RetainedConfig(store, reader)
         self._log = structlog.get_logger().bind(reader=reader)
         self._lock = threading.Lock()
         self._under_way: dict[str, list[Route]] = {}
@@ -66,7 +66,7 @@ class Gate:
 
     def configuration(self, message: Incoming) -> None:
         digest = hashlib.sha256(message.payload).hexdigest()
-        known = self._copies.in_force(digest) or self._copies.refused(digest)
+        known = self._retained_config.in_force(digest) or self._retained_config.refused(digest)
         if not (known and message.retained and message.at_connect):
             self._take(message, digest)
 
@@ -96,10 +96,10 @@ class Gate:
             arguments = parsing.parse_arguments(spec, body)
         except Failure as failure:
             if digest:
-                self._copies.answered(digest, failure)
+                self._retained_config.answered(digest, failure)
             self._send(response(request_id, command, failure), route)
             return
-        if message.retained and self._copies.in_force(digest):
+        if message.retained and self._retained_config.in_force(digest):
             self._send(response(request_id, command, {"changed": [], "saved": False}), route)
             return
         request = Request(request_id, command, arguments, spec.changes, lambda _outcome: None)
@@ -109,7 +109,7 @@ class Gate:
             request.begin = partial(self._answers.keep, key, interrupted, on_disk=True)
             self._under_way[key] = []
         if digest:
-            self._copies.admitted(digest)
+            self._retained_config.admitted(digest)
         self._submit(request)
 
     def _misrouted(self, topic: str | None) -> Failure | None:
@@ -165,7 +165,7 @@ class Gate:
                     self._answers.keep(key, answer, on_disk=began)
                 repeats = self._under_way.pop(key, [])
         if digest:
-            self._copies.answered(digest, outcome)
+            self._retained_config.answered(digest, outcome)
         if request.changes and not turned_away:
             unchecked = isinstance(outcome, Failure) and outcome.code == "invalid"
             self._log.info(

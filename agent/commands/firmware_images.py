@@ -10,7 +10,7 @@ from agent.model.commands import MAX_IMAGE_BYTES, Result, Upload
 from agent.model.errors import Failure
 
 
-class Images:
+class FirmwareImages:
     """Holds one upload, in memory: an image is used once, and SD cards wear."""
 
     def __init__(self, folder: Path | None) -> None:

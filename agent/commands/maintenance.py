@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from agent.commands.firmware_images import Images
+from agent.commands.firmware_images import FirmwareImages
 from agent.model.commands import Arguments, Result, Save, SetAddress, SetBaud, Upgrade
 from agent.model.errors import Failure
 from agent.protocols.registry import FAMILIES
@@ -15,7 +15,7 @@ _PROGRESS_S = 0.2
 class Maintenance:
     """Before a move, the new place is noted on disk, so the reader is found after any crash."""
 
-    def __init__(self, session: Session, images: Images) -> None:
+    def __init__(self, session: Session, images: FirmwareImages) -> None:
         self._session = session
         self._images = images
 

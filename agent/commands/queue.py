@@ -5,7 +5,7 @@ from collections import deque
 from contextlib import AbstractContextManager, nullcontext
 
 from agent.commands.actions import Actions
-from agent.commands.firmware_images import Images
+from agent.commands.firmware_images import FirmwareImages
 from agent.commands.request import Outlet, Request
 from agent.config.models import ReaderConfig
 from agent.model.commands import Result
@@ -19,8 +19,8 @@ _BURST_S = 0.3
 _READING_BETWEEN_S = 0.1
 
 
-class Desk:
-    def __init__(self, session: Session, outlet: Outlet, images: Images) -> None:
+class CommandQueue:
+    def __init__(self, session: Session, outlet: Outlet, images: FirmwareImages) -> None:
         self.session = session
         self.reporter = Reporter(session, outlet)
         self._actions = Actions(session, self.reporter, outlet, images)
@@ -44,11 +44,11 @@ class Desk:
             request.finish(Failure("busy", f"{MAX_WAITING} requests are waiting already"))
         else:
             self._waiting.append(request)
-            self.session.line.bell.ring()
+            self.session.line.wakeup.set()
 
     def reload(self, config: ReaderConfig) -> None:
         self._new_file.append(config)
-        self.session.line.bell.ring()
+        self.session.line.wakeup.set()
 
     # The line's thread.
 

@@ -7,7 +7,7 @@ from agent.model.errors import Failure
 from agent.store.store import Store
 
 
-class Copies:
+class RetainedConfig:
     """Goes by digest. A message that failed does not make the one before it new again."""
 
     def __init__(self, store: Store, reader: str) -> None:

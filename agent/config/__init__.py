@@ -1,1 +1,1 @@
-"""The configuration: its models, and loading them."""
+"""The user's files: the configuration and the names."""

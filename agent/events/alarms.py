@@ -5,7 +5,7 @@ from typing import Any
 
 import structlog
 
-from agent.events.emitter import Events
+from agent.events.emitter import EventEmitter
 from agent.model.payloads import AlarmName
 from agent.store.store import Batch
 
@@ -15,7 +15,7 @@ log = structlog.get_logger()
 class Alarms:
     """The alarms of one reader or, without one, of the gateway."""
 
-    def __init__(self, events: Events, reader: str | None = None) -> None:
+    def __init__(self, events: EventEmitter, reader: str | None = None) -> None:
         self._events = events
         self._who = {"reader": reader} if reader else {}
         self._topic = f"{reader}/alarm" if reader else "alarm"

@@ -16,7 +16,7 @@ Event = dict[str, Any]
 _NOTHING_ELSE = Batch()
 
 
-class Events:
+class EventEmitter:
     """May be used from any thread."""
 
     def __init__(self, store: Store, gateway: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 
 from agent.events.alarms import Alarms
-from agent.store.outbox import MEMORY_MESSAGES, Ledger
+from agent.store.outbox import MEMORY_MESSAGES, Outbox
 from agent.store.store import Dropped, Store
 
 _KEY = "overflow"
@@ -15,7 +15,7 @@ _SOUND_FOR_S = 3.0
 _ENOUGH_FREE_BYTES = 256 * 1024
 
 
-class StoreHealth:
+class StorageAlarms:
     def __init__(self, store: Store, alarms: Alarms) -> None:
         self._store = store
         self._alarms = alarms
@@ -37,29 +37,29 @@ class StoreHealth:
         message = "The outbox is full, so the oldest tag events are dropped"
         self._alarms.raise_("outbox_overflow", message=message, **self.overflow)
 
-    def review(self, ledger: Ledger, now: float) -> None:
-        if ledger.fault:
-            (reason, message), ledger.fault = ledger.fault, None
+    def review(self, outbox: Outbox, now: float) -> None:
+        if outbox.fault:
+            (reason, message), outbox.fault = outbox.fault, None
             self._alarms.raise_("storage_failed", reason=reason, message=message)
             self._clear_at = now + _SOUND_FOR_S
         elif "storage_failed" in self._alarms and now >= self._clear_at:
             self._clear_at = now + 1
-            if ledger.writable and _has_room(ledger):
-                ledger.keep_reserve()
+            if outbox.writable and _has_room(outbox):
+                outbox.keep_reserve()
                 self._alarms.clear("storage_failed")
         if (
             self.overflow
-            and ledger.stored_bytes < ledger.max_bytes / 2
-            and len(ledger.unwritten.rows) < MEMORY_MESSAGES / 2
+            and outbox.stored_bytes < outbox.max_bytes / 2
+            and len(outbox.unwritten.rows) < MEMORY_MESSAGES / 2
         ):
             self._alarms.clear("outbox_overflow", **self.overflow)
             self.overflow = {}
             self._store.put(_KEY, None)
 
 
-def _has_room(ledger: Ledger) -> bool:
+def _has_room(outbox: Outbox) -> bool:
     with contextlib.suppress(OSError):
-        return shutil.disk_usage(ledger.path.parent).free >= _ENOUGH_FREE_BYTES
+        return shutil.disk_usage(outbox.path.parent).free >= _ENOUGH_FREE_BYTES
     return False
 
 

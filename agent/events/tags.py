@@ -8,9 +8,9 @@ from typing import Any
 import orjson
 
 from agent.events.alarms import Alarms
-from agent.events.emitter import Events
+from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
-from agent.events.zones import Zoning
+from agent.events.zones import ZoneEvents
 from agent.model.clock import timestamp
 from agent.model.options import TagOptions
 from agent.model.reads import TagRead
@@ -19,15 +19,15 @@ from agent.tags.presence import NO_PEAK, Change, Presence, Visit
 from agent.tags.reading_clock import ReadingClock
 
 
-class Tagging:
+class TagEvents:
     def __init__(
         self,
         name: str,
         options: TagOptions,
-        events: Events,
+        events: EventEmitter,
         alarms: Alarms,
         labels: Labels,
-        zoning: Zoning,
+        zone_events: ZoneEvents,
     ) -> None:
         self._name = name
         self._topic = f"{name}/tag"
@@ -35,7 +35,7 @@ class Tagging:
         self._events = events
         self._alarms = alarms
         self._labels = labels
-        self._zoning = zoning
+        self._zone_events = zone_events
         self.presence = Presence(options)
         self.clock = ReadingClock()
         self.scans: list[Presence] = []
@@ -55,7 +55,7 @@ class Tagging:
 
     def set_reading(self, reading: bool) -> None:
         """Whether the reader is meant to be reading, short pauses aside."""
-        self._zoning.set_reading(self._name, reading, time.monotonic())
+        self._zone_events.set_reading(self._name, reading, time.monotonic())
 
     def observe(self, reads: list[TagRead], now: float) -> None:
         clock = self.clock.prove(now)
@@ -63,8 +63,8 @@ class Tagging:
             self._publish(changes)
         for scan in self.scans:
             scan.observe(reads, now, clock)
-        if self._zoning.active:
-            self._zoning.observe(self._name, filter(self.presence.visit_of, reads), now, clock)
+        if self._zone_events.active:
+            self._zone_events.observe(self._name, filter(self.presence.visit_of, reads), now, clock)
 
     def departure_waits(self, now: float) -> bool:
         """Whether a tag would depart if the silence since the last proof were proven too."""
@@ -76,8 +76,8 @@ class Tagging:
         changes = self.presence.expire(settled)
         if changes:
             self._publish(changes)
-        if self._zoning.active:
-            self._zoning.expire(self._name, settled - self._options.depart_after_s)
+        if self._zone_events.active:
+            self._zone_events.expire(self._name, settled - self._options.depart_after_s)
         if self.presence.turned_away != self._turned_away:
             self._turned_away = self.presence.turned_away
             message = f"max_present ({self._options.max_present}) is reached; new tags must wait"

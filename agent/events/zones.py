@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import orjson
 
-from agent.events.emitter import Event, Events
+from agent.events.emitter import Event, EventEmitter
 from agent.events.labels import Labels
 from agent.model.reads import TagRead
 from agent.store.store import Batch
@@ -15,11 +15,11 @@ from agent.tags.zones import Move, Spot, Zones
 _OWNER = "#zones"
 
 
-class Zoning:
+class ZoneEvents:
     """Shared by all readers' threads. While not `active`, they do not call it for a read."""
 
     def __init__(
-        self, layout: Mapping[Spot, str], margin_db: float, events: Events, labels: Labels
+        self, layout: Mapping[Spot, str], margin_db: float, events: EventEmitter, labels: Labels
     ) -> None:
         self._events = events
         self._labels = labels

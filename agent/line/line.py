@@ -13,7 +13,7 @@ from agent.line.echo import EchoFilter
 from agent.line.ports import PORT_ERRORS, open_port
 from agent.line.recorder import Recorder
 from agent.model.errors import LineError, Stopping
-from agent.model.worker import Doorbell
+from agent.model.worker import Wakeup
 
 FIRST_BAUD = 115200
 
@@ -39,7 +39,7 @@ class Line:
     ) -> None:
         self.port = port
         self.recorder = recorder
-        self.bell = Doorbell()
+        self.wakeup = Wakeup()
         self.abort_at = math.inf
         """From this time on, every call raises `Stopping`."""
         self.on_progress: Callable[[], None] = lambda: None
@@ -82,7 +82,7 @@ class Line:
         if not self._serial.timeout:
             self._descriptor = self._serial.fileno()
             self._poller.register(self._descriptor, select.POLLIN)
-            self._poller.register(self.bell, select.POLLIN)
+            self._poller.register(self.wakeup, select.POLLIN)
         if self.recorder:
             self.recorder.remark(f"opened at {baud} baud")
 
@@ -148,9 +148,9 @@ class Line:
     def rest(self, timeout_s: float) -> None:
         """Waits for the bell while the port is closed."""
         poller = select.poll()
-        poller.register(self.bell, select.POLLIN)
+        poller.register(self.wakeup, select.POLLIN)
         poller.poll(timeout_s * 1000)
-        self.bell.clear()
+        self.wakeup.clear()
 
     def _read(self, port: serial.Serial, timeout_s: float, now: float) -> bytes:
         if self._descriptor < 0:
@@ -160,7 +160,7 @@ class Line:
         data = b""
         for descriptor, _ in self._poller.poll(timeout_s * 1000):
             if descriptor != self._descriptor:
-                self.bell.clear()
+                self.wakeup.clear()
             elif data := os.read(descriptor, 65536):
                 self._pace(len(data))
             else:

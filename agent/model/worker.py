@@ -10,7 +10,7 @@ from collections.abc import Callable
 STALL_S = 20.0
 
 
-class Doorbell:
+class Wakeup:
     """Wakes a thread that is waiting on descriptors."""
 
     def __init__(self) -> None:
@@ -21,8 +21,8 @@ class Doorbell:
     def fileno(self) -> int:
         return self._read
 
-    def ring(self) -> None:
-        with contextlib.suppress(BlockingIOError):  # Full: it is ringing already.
+    def set(self) -> None:
+        with contextlib.suppress(BlockingIOError):  # Full: it is set already.
             os.write(self._write, b"!")
 
     def clear(self) -> None:

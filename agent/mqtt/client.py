@@ -22,7 +22,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from agent.config.broker import BrokerConfig
 from agent.config.load import tls_context
 from agent.model.errors import ConfigError
-from agent.model.worker import Doorbell
+from agent.model.worker import Wakeup
 from agent.mqtt.quick_paho import QuickPaho
 
 CONNECT_S = 10.0
@@ -60,7 +60,7 @@ class Client:
     """Every method but `close` may raise `Disconnected`."""
 
     def __init__(
-        self, config: BrokerConfig, client_id: str, v5: bool, bell: Doorbell | None = None
+        self, config: BrokerConfig, client_id: str, v5: bool, wakeup: Wakeup | None = None
     ):
         self.v5 = v5
         self.on_message: Callable[[Incoming], None] = lambda _message: None
@@ -70,7 +70,7 @@ class Client:
         self.can_retain = True
         self.qos = 1
         self._config = config
-        self._bell = bell
+        self._wakeup = wakeup
         self._accepted = self._settled = False
         self._granted: list[ReasonCode] | None = None
         self._ended: Disconnected | None = None
@@ -159,7 +159,7 @@ class Client:
             self._set_option(socket.TCP_CORK, on=False)
 
     def pump(self, timeout_s: float) -> None:
-        """Waits for the network or the bell, and reports what came."""
+        """Waits for the network or the wakeup, and reports what came."""
         client = self._paho
         if (connection := client.socket()) is not None:
             buffered = getattr(connection, "pending", int)() or self._acknowledged
@@ -167,11 +167,11 @@ class Client:
             poller.register(
                 connection, select.POLLIN | (select.POLLOUT if client.want_write() else 0)
             )
-            if self._bell:
-                poller.register(self._bell, select.POLLIN)
+            if self._wakeup:
+                poller.register(self._wakeup, select.POLLIN)
             ready = dict(poller.poll(0 if buffered else timeout_s * 1000))
-            if self._bell and ready.pop(self._bell.fileno(), None):
-                self._bell.clear()
+            if self._wakeup and ready.pop(self._wakeup.fileno(), None):
+                self._wakeup.clear()
             self._serve(bool(ready or buffered))
         # Handlers run out here, where an error of theirs cannot be taken for one of the network's.
         messages, self._messages = self._messages, []

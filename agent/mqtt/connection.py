@@ -12,7 +12,7 @@ import structlog
 from agent.config.broker import BrokerConfig
 from agent.model.worker import Worker
 from agent.mqtt.client import NO_RETAIN, UNSUPPORTED_VERSION, Client, Disconnected, Incoming, Will
-from agent.mqtt.duplicate_gateway import Twins
+from agent.mqtt.duplicate_gateway import DuplicateGatewayDetector
 from agent.mqtt.outgoing import LIVE_S, Message, Outgoing
 from agent.mqtt.topics import Topics
 
@@ -33,16 +33,21 @@ _REASONS = {
 
 class Connection(Worker):
     def __init__(
-        self, config: BrokerConfig, client_id: str, topics: Topics, outgoing: Outgoing, twins: Twins
+        self,
+        config: BrokerConfig,
+        client_id: str,
+        topics: Topics,
+        outgoing: Outgoing,
+        duplicates: DuplicateGatewayDetector,
     ) -> None:
         super().__init__("broker")
         self._config = config
         self._client_id = client_id
         self._status = topics("status")
         self._outgoing = outgoing
-        self._twins = twins
+        self._duplicates = duplicates
         self._handlers: dict[str, Callable[[Incoming], None]] = {
-            topics("heartbeat"): twins.heartbeat
+            topics("heartbeat"): duplicates.heartbeat
         }
         self.on_connected: list[Callable[[], None]] = []
         """Called on this thread at each connection, before anything is published."""
@@ -63,13 +68,13 @@ class Connection(Worker):
         self._handlers[topic] = handler
 
     def wake(self) -> None:
-        self._outgoing.bell.ring()
+        self._outgoing.wakeup.set()
 
     def run(self) -> None:
         while not self.stopping:
             # An absent broker is no stall: a look-up and a TLS handshake may each take long.
             self.beat(120 + self._config.keepalive_s)
-            client = Client(self._config, self._client_id, self._v5, self._outgoing.bell)
+            client = Client(self._config, self._client_id, self._v5, self._outgoing.wakeup)
             client.on_message = self._on_message
             client.on_acknowledged = self._on_acknowledged
             began, self._got_through = None, False
@@ -106,7 +111,7 @@ class Connection(Worker):
             client.pump(min(1.0, self._config.keepalive_s / 4))
             if not self._in_flight:
                 self._outgoing.review()
-                self._twins.review()
+                self._duplicates.review()
         deadline = time.monotonic() + _DRAIN_S
         while (self._in_flight or not self._outgoing.drained) and time.monotonic() < deadline:
             self._send(client)
@@ -157,11 +162,11 @@ class Connection(Worker):
 
     def _learn(self, cause: Disconnected, lasted_s: float) -> None:
         """Draws from the end of a connection how to make the next."""
-        self._twins.disconnected(cause, lasted_s, idle=not self._in_flight)
+        self._duplicates.disconnected(cause, lasted_s, idle=not self._in_flight)
         if lasted_s:
             if cause.hung_up and lasted_s < _STEADY_S and self._in_flight:
                 self._look_for_culprit()
-            if not self._twins.fighting:
+            if not self._duplicates.detected:
                 self._failures = 0 if lasted_s > _STEADY_S else min(self._failures, 2)
             self._short_ones = 0 if lasted_s > _STEADY_S else self._short_ones + 1
             self._unanswered = 0
@@ -197,10 +202,10 @@ class Connection(Worker):
         deadline = time.monotonic() + random.uniform(longest / 2, longest)
         self.beat(longest + 20)
         poller = select.poll()
-        poller.register(self._outgoing.bell, select.POLLIN)
+        poller.register(self._outgoing.wakeup, select.POLLIN)
         while not self.stopping and (left := deadline - time.monotonic()) > 0:
             poller.poll(left * 1000)
-            self._outgoing.bell.clear()
+            self._outgoing.wakeup.clear()
 
 
 def _fits(client: Client, message: Message) -> bool:

@@ -16,7 +16,7 @@ _FORGET_S = 600.0
 _ADVICE = "Give each gateway a name of its own (gateway, and mqtt.client_id if it is set)."
 
 
-class Twins:
+class DuplicateGatewayDetector:
     """Not every broker says "taken over", so heartbeats that are not ours count as proof too."""
 
     def __init__(self, instance: str, alarms: Alarms) -> None:
@@ -29,7 +29,7 @@ class Twins:
         self._hang_ups = 0
 
     @property
-    def fighting(self) -> bool:
+    def detected(self) -> bool:
         return self._signs >= 2
 
     def heartbeat(self, message: Incoming) -> None:
@@ -48,7 +48,7 @@ class Twins:
             self._sign()
         suspicious = cause.hung_up and idle and 0 < lasted_s < 60
         self._hang_ups = self._hang_ups + 1 if suspicious else 0
-        if self._hang_ups == 3 and not self.fighting:
+        if self._hang_ups == 3 and not self.detected:
             log.warning("another client may be taking over our connection", advice=_ADVICE)
 
     def review(self) -> None:
@@ -58,6 +58,6 @@ class Twins:
 
     def _sign(self) -> None:
         self._signs, self._sign_at = self._signs + 1, time.monotonic()
-        if self.fighting:
+        if self.detected:
             message = f"Another gateway with this name keeps taking over. Cloned SD card? {_ADVICE}"
             self._alarms.raise_("duplicate_gateway", message=message)

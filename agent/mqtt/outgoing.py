@@ -6,14 +6,14 @@ from collections import deque
 from typing import NamedTuple
 
 from agent.events.alarms import Alarms
-from agent.model.worker import Doorbell
-from agent.store.cursor import Feed
+from agent.model.worker import Wakeup
+from agent.store.cursor import OutboxCursor
 from agent.store.store import Store
 
 LIVE_S = 2
 _MAX_REPLIES = 2000
 _RETRY_TOPIC_S = 10.0
-_FIRST_PARDON_S, _LONGEST_PARDON_S = 30.0, 6 * 3600.0
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 30.0, 6 * 3600.0
 
 
 class Message(NamedTuple):
@@ -31,7 +31,7 @@ class Message(NamedTuple):
 
 class Outgoing:
     def __init__(self, prefix: str, store: Store, alarms: Alarms) -> None:
-        self.bell = Doorbell()
+        self.wakeup = Wakeup()
         self.connected = False
         self.refusals = 0
         self._prefix = prefix
@@ -42,7 +42,7 @@ class Outgoing:
         self._unsent: dict[str, None] = {}
         self._replies: deque[Message] = deque(maxlen=_MAX_REPLIES)
         self._live: deque[tuple[float, Message]] = deque(maxlen=_MAX_REPLIES)
-        self._feed: Feed | None = None
+        self._cursor: OutboxCursor | None = None
         self._rows_in_flight = 0
         self._rewind = False
         self._outbox_turn = False
@@ -51,8 +51,8 @@ class Outgoing:
         self._retry_at = 0.0
         self._retries: list[Message] = []
         self._fatal: set[object] = set()
-        self._pardon_at, self._pardon_s = 0.0, _FIRST_PARDON_S
-        self._troubled = False
+        self._retry_fatal_at, self._retry_after_s = 0.0, _FIRST_RETRY_S
+        self._had_refusal = False
 
     # Any thread.
 
@@ -60,7 +60,7 @@ class Outgoing:
         """Publishes the latest payload now and after every reconnect. An empty one deletes."""
         with self._lock:
             self._retained[topic], self._unsent[topic] = payload, None
-        self.bell.ring()
+        self.wakeup.set()
 
     def holds(self, topic: str) -> bool:
         """Whether the topic is retained from here. A deletion is, until it is acknowledged."""
@@ -69,13 +69,13 @@ class Outgoing:
     def reply(self, message: Message) -> None:
         """Publishes once, at QoS 1, after the retained messages that are waiting."""
         self._replies.append(message)
-        self.bell.ring()
+        self.wakeup.set()
 
     def live(self, topic: str, payload: bytes) -> None:
         """Publishes within `LIVE_S` at QoS 0, or never."""
         if self.connected:
             self._live.append((time.monotonic() + LIVE_S, Message(topic, payload)))
-            self.bell.ring()
+            self.wakeup.set()
 
     # The connection's thread.
 
@@ -85,21 +85,21 @@ class Outgoing:
 
     @property
     def drained(self) -> bool:
-        feed = self._feed
+        cursor = self._cursor
         waiting = self._unsent or self._replies or self._rewind
-        return not waiting and feed is not None and feed.caught_up and not feed.rows
+        return not waiting and cursor is not None and cursor.caught_up and not cursor.rows
 
     def begin(self) -> None:
         with self._lock:
             self._unsent = dict.fromkeys(self._retained)
         self._retries, self._rows_in_flight = [], 0
-        self._rewind, self._troubled, self.connected = True, False, True
+        self._rewind, self._had_refusal, self.connected = True, False, True
 
     def end(self, unacknowledged: list[Message]) -> None:
         self.connected = False
         self._live.clear()
-        if self._feed:
-            self._feed.closed = True
+        if self._cursor:
+            self._cursor.closed = True
         replies = [message for message in unacknowledged if not (message.retain or message.row_id)]
         self._replies.extendleft(reversed(replies))
 
@@ -116,7 +116,7 @@ class Outgoing:
             if message.topic in self._held and self._held[message.topic] is not message:
                 self._leave(message)
             elif self._fatal and message.key in self._fatal:
-                self._troubled = True
+                self._had_refusal = True
                 self._leave(message)
             else:
                 self._rows_in_flight += bool(message.row_id)
@@ -124,13 +124,13 @@ class Outgoing:
         return None
 
     def accepted(self, message: Message) -> None:
-        if message.row_id and self._feed:
+        if message.row_id and self._cursor:
             self._rows_in_flight -= 1
             if self._held and self._held.get(message.topic) is message:
                 del self._held[message.topic]  # Allowed again: send all of it, from the start.
                 self._rewind = True
             else:
-                self._feed.accepted.append(message.row_id)
+                self._cursor.accepted.append(message.row_id)
         elif message.retain and not message.payload:
             with self._lock:
                 if self._retained.get(message.topic) == b"" and message.topic not in self._unsent:
@@ -144,7 +144,7 @@ class Outgoing:
         if holds and self._held.setdefault(message.topic, message) is not message:
             return
         self.refusals += 1
-        self._troubled |= message.topic not in self._held
+        self._had_refusal |= message.topic not in self._held
         text = f"The broker refuses a message on {message.topic}: {reason}"
         self._alarms.raise_("publish_refused", message=text)
 
@@ -153,7 +153,7 @@ class Outgoing:
         whole_topic = bool(message.row_id) and not large
         if not whole_topic:
             self._fatal.add(message.key)
-            self._pardon_at = time.monotonic() + self._pardon_s
+            self._retry_fatal_at = time.monotonic() + self._retry_after_s
         self.refused(message, "it closes the connection each time", whole_topic)
 
     def review(self) -> None:
@@ -161,11 +161,11 @@ class Outgoing:
         if (
             "publish_refused" in self._alarms
             and self.drained
-            and not (self._troubled or self._held)
+            and not (self._had_refusal or self._held)
         ):
             self._alarms.clear("publish_refused")
-        if self._fatal and time.monotonic() >= self._pardon_at:
-            self._fatal, self._pardon_s = set(), min(4 * self._pardon_s, _LONGEST_PARDON_S)
+        if self._fatal and time.monotonic() >= self._retry_fatal_at:
+            self._fatal, self._retry_after_s = set(), min(4 * self._retry_after_s, _LONGEST_RETRY_S)
             self.begin()
         if time.monotonic() >= self._retry_at:
             self._retry_at, self._retries = (
@@ -184,19 +184,19 @@ class Outgoing:
         return self._replies.popleft() if self._replies else None
 
     def _next_event(self) -> Message | None:
-        feed = self._feed
-        if self._rewind or feed is None or feed.closed:
+        cursor = self._cursor
+        if self._rewind or cursor is None or cursor.closed:
             if not self._rows_in_flight:
                 self._rewind = False
-                self._feed = self._store.open_feed(self.bell.ring)
+                self._cursor = self._store.open_cursor(self.wakeup.set)
             return None
         if self._retries:
             return self._retries.pop()
-        if not feed.rows:
+        if not cursor.rows:
             return None
-        row = feed.take()
+        row = cursor.take()
         return Message(self._prefix + row.topic, row.payload, False, None, row.id)
 
     def _leave(self, message: Message) -> None:
-        if message.row_id and self._feed:
-            self._feed.passed_over = max(self._feed.passed_over, message.row_id)
+        if message.row_id and self._cursor:
+            self._cursor.passed_over = max(self._cursor.passed_over, message.row_id)

@@ -51,7 +51,7 @@ class Register:
     """`at_once`: writing it saves all settings, and `Driver.restart` must follow."""
     blind: Callable[[str, Any], bool] = _never
     """Whether this value cannot be read back, and so is sent again whenever in doubt."""
-    covers: str | None = None
+    overrides: str | None = None
     """The setting that this one overrides for a time. Writing that one ends the override."""
 
 

@@ -12,12 +12,12 @@ from agent.protocols.driver import Driver, Family
 from agent.protocols.registry import FAMILIES
 from agent.store.store import Store
 
-Place = tuple[int, int]
+Location = tuple[int, int]
 """A baud rate and an address."""
 
 _PATIENCE_S = 1.5
 _WAKING_S = 2.5
-_PLACES_KEPT = 32
+_LOCATIONS_KEPT = 32
 _SWEEP_AGAIN_S = 15.0
 
 
@@ -35,23 +35,23 @@ class Finder:
         """On a shared line: whether another reader is answering at the present rate."""
 
     @property
-    def first_place(self) -> Place:
-        return next(iter(self._known_places()), (FIRST_BAUD, self._config.address))
+    def first_location(self) -> Location:
+        return next(iter(self._known_locations()), (FIRST_BAUD, self._config.address))
 
     def found(self, driver: Driver) -> None:
         identity = driver.identity
         self._remember([(self._line.baud, driver.address)], identity.protocol, identity.answers)
 
-    def expect(self, *places: Place) -> None:
+    def expect(self, *locations: Location) -> None:
         """The reader is about to move, and a crash could come at any step."""
         note = self._note()
-        known = [*places, *self._known_places()]
+        known = [*locations, *self._known_locations()]
         self._remember(known, note.get("protocol"), note.get("answers", True))
 
     def search(self) -> Iterator[Driver | LineError | None]:
         """Yields after each short attempt: the driver, why there is none yet, or nothing."""
         line, prober = self._line, Prober(self._line)
-        families, known = self._families(), self._known_places()
+        families, known = self._families(), self._known_locations()
         address = known[0][1] if known else self._config.address
         sweep = [(baud, address) for baud in usual_bauds(families)]
         if self._config.baud or not line.has_baud:
@@ -60,20 +60,20 @@ class Finder:
         began = line.now()
         while known and line.now() < began + _PATIENCE_S:
             yield self._attempt(prober, last, known[0])
-        yield from (self._attempt(prober, last, place) for place in known[1:])
+        yield from (self._attempt(prober, last, location) for location in known[1:])
         if self._note().get("answers"):
             yield prober.nobody()
         elif self._note() and len(families) == 1:
             yield self._assume(families)
         usual = list(dict.fromkeys(sweep))[:2]
         # Under "auto" another reader may be put in this one's place, at a factory rate.
-        others = [place for place in usual if place not in known[:1] and len(families) > 1]
+        others = [location for location in usual if location not in known[:1] and len(families) > 1]
         waiting = cycle([*known[:1] * 3, *others] if known else usual)
         pause_s = _SWEEP_AGAIN_S
         while True:
-            for place in [*known, *sweep]:
-                yield self._attempt(prober, families, place)
-                if known and place not in known:
+            for location in [*known, *sweep]:
+                yield self._attempt(prober, families, location)
+                if known and location not in known:
                     yield self._attempt(prober, last, known[0])
             if line.now() < began + _WAKING_S:
                 continue
@@ -82,8 +82,8 @@ class Finder:
             while line.now() < again_at:
                 yield self._attempt(prober, families, next(waiting))
 
-    def _attempt(self, prober: Prober, families: list[Family], place: Place) -> Driver | None:
-        baud, address = place
+    def _attempt(self, prober: Prober, families: list[Family], location: Location) -> Driver | None:
+        baud, address = location
         if address in self.taken_addresses():
             return None
         return prober.try_at(families, self._line.baud if self.baud_is_settled() else baud, address)
@@ -94,7 +94,7 @@ class Finder:
         expected = not note["answers"] if note else self._config.protocol == family.name
         if not (family.assume and expected):
             return None
-        baud, address = next(iter(self._known_places()), (family.bauds[0], self._config.address))
+        baud, address = next(iter(self._known_locations()), (family.bauds[0], self._config.address))
         self._line.set_baud(baud)
         return family.assume(self._line, address)
 
@@ -104,12 +104,14 @@ class Finder:
         families = [f for f in FAMILIES.values() if f.shares_line or not self.taken_addresses()]
         return sorted(families, key=lambda family: family.name != self._note().get("protocol"))
 
-    def _known_places(self) -> list[Place]:
-        places: list[Place] = [(baud, address) for baud, address in self._note().get("places", ())]
+    def _known_locations(self) -> list[Location]:
+        locations: list[Location] = [
+            (baud, address) for baud, address in self._note().get("places", ())
+        ]
         config = self._config
-        if config.baud or places:  # The file's values hold again once the reader has rebooted.
-            places.append((config.baud or places[0][0], config.address))
-        return list(dict.fromkeys(places))
+        if config.baud or locations:  # The file's values hold again once the reader has rebooted.
+            locations.append((config.baud or locations[0][0], config.address))
+        return list(dict.fromkeys(locations))
 
     def _as_configured(self) -> list[Any]:
         return [self._config.protocol, self._config.baud, self._config.address]
@@ -119,10 +121,12 @@ class Finder:
         note: dict[str, Any] = self._store.note(self._key, {})
         return note if note.get("configured") == self._as_configured() else {}
 
-    def _remember(self, places: list[Place], protocol: str | None, answers: bool) -> None:
+    def _remember(self, locations: list[Location], protocol: str | None, answers: bool) -> None:
         # Earlier places stay: a change that was never saved is undone by the reader's next boot.
         same = self._note().get("protocol") == protocol
         earlier = [(b, a) for b, a in self._note()["places"]] if same and protocol else []
-        kept = [list(place) for place in dict.fromkeys([*places, *earlier])][:_PLACES_KEPT]
+        kept = [list(location) for location in dict.fromkeys([*locations, *earlier])][
+            :_LOCATIONS_KEPT
+        ]
         note = {"protocol": protocol, "answers": answers, "places": kept}
         self._store.put(self._key, {**note, "configured": self._as_configured()})

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import get_args
 
 from agent.events.alarms import Alarms
-from agent.events.tags import Tagging
+from agent.events.tags import TagEvents
 from agent.model.options import InventoryOptions
 from agent.model.reads import TagRead
 from agent.protocols.driver import Driver
 from agent.protocols.link import Trouble
-from agent.reader.temperature_alarm import Heat
+from agent.reader.temperature_alarm import TemperatureAlarm
 from agent.tags.reading_clock import GRACE_S
 
 SILENCE_S = 2.0
@@ -28,15 +28,15 @@ class Radio:
     def __init__(
         self,
         driver: Driver,
-        tagging: Tagging,
-        heat: Heat,
+        tag_events: TagEvents,
+        temperature: TemperatureAlarm,
         alarms: Alarms,
         audit: Callable[[], bool],
     ) -> None:
         self._driver = driver
-        self._tagging = tagging
-        self._clock = tagging.clock
-        self._heat = heat
+        self._tag_events = tag_events
+        self._clock = tag_events.clock
+        self._temperature = temperature
         self._alarms = alarms
         self._audit = audit
         self._now = driver.channel.link.now
@@ -53,7 +53,7 @@ class Radio:
             self._sign_at = now = self._now()
             if self._troubles and self._driver.antennas_in_use > 1:
                 self._tags_despite_trouble = True
-            self._tagging.observe(reads, now)
+            self._tag_events.observe(reads, now)
 
     def reading(self) -> None:
         if self.running and not self._blind():
@@ -61,7 +61,7 @@ class Radio:
             self._clock.prove(now)
 
     def overheated(self) -> None:
-        self._heat.warned(self._now())
+        self._temperature.warned(self._now())
 
     def trouble(self, kind: Trouble, message: str) -> None:
         self._troubles.add(kind)
@@ -103,7 +103,7 @@ class Radio:
             or (
                 silent_s > GRACE_S * 1.2
                 and not self._blind()
-                and self._tagging.departure_waits(now)
+                and self._tag_events.departure_waits(now)
             )
         ):
             self.halt()
@@ -130,7 +130,7 @@ class Radio:
         """Nothing that came after the last proof counts."""
         self._clock.discard(self._now())
         self._accepting = self.running = False
-        self._tagging.set_reading(False)
+        self._tag_events.set_reading(False)
 
     def check_idle(self) -> None:
         if self._now() - self._verified_at >= SILENCE_S:
@@ -147,7 +147,7 @@ class Radio:
 
     def _begin(self) -> None:
         if not self._accepting:
-            self._tagging.set_reading(True)
+            self._tag_events.set_reading(True)
         self.running = self._accepting = True
         self._troubles = set()
         self._began = self._now()

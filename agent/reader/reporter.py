@@ -59,7 +59,7 @@ class Reporter:
 
     def health(self) -> ReaderHealth:
         """On any thread."""
-        session, presence = self._session, self._session.tagging.presence
+        session, presence = self._session, self._session.tag_events.presence
         now, reads = time.monotonic(), presence.reads
         since, reads_then, rate = self._rate
         if now - since >= _RATE_WINDOW_S or not reads_then:
@@ -73,7 +73,7 @@ class Reporter:
             bad_frames=session.bad_frames,
             alarms=sorted(session.alarms.standing),
         )
-        if (celsius := session.heat.celsius) is not None:
+        if (celsius := session.temperature.celsius) is not None:
             health["temperature_c"] = celsius
         return health
 

@@ -10,10 +10,10 @@ import structlog
 
 from agent.config.models import ReaderConfig
 from agent.events.alarms import Alarms
-from agent.events.emitter import Events
+from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
-from agent.events.tags import Tagging
-from agent.events.zones import Zoning
+from agent.events.tags import TagEvents
+from agent.events.zones import ZoneEvents
 from agent.line.line import Line
 from agent.model.errors import Failure, LineError, NoAnswer
 from agent.model.options import InventoryOptions, Wanted
@@ -24,7 +24,7 @@ from agent.reader.radio import Radio
 from agent.reader.settings.flash import Flash
 from agent.reader.settings.overrides import Overrides
 from agent.reader.settings.reconciler import Reconciler
-from agent.reader.temperature_alarm import Heat
+from agent.reader.temperature_alarm import TemperatureAlarm
 
 _CHORES_S = 0.1
 _DURABLE_S = 5.0
@@ -49,9 +49,9 @@ class Session:
         config: ReaderConfig,
         line: Line,
         shared: bool,
-        events: Events,
+        events: EventEmitter,
         labels: Labels,
-        zoning: Zoning,
+        zone_events: ZoneEvents,
     ) -> None:
         self.name = name
         self.config = config
@@ -63,8 +63,10 @@ class Session:
         self.overrides = Overrides(name, config, self.store)
         self.finder = Finder(name, config, line, self.store)
         self.flash = Flash(name, self.store, config.max_flash_writes_per_day, self.durable)
-        self.heat = Heat(self.wanted.temperature, self.alarms)
-        self.tagging = Tagging(name, self.wanted.tags, events, self.alarms, labels, zoning)
+        self.temperature = TemperatureAlarm(self.wanted.temperature, self.alarms)
+        self.tag_events = TagEvents(
+            name, self.wanted.tags, events, self.alarms, labels, zone_events
+        )
         self.connected: Connected | None = None
         self.online = False
         self.set_up: Callable[[Connected], None] = self.establish
@@ -92,7 +94,7 @@ class Session:
 
     @property
     def too_hot(self) -> bool:
-        return self.heat.options.pause and self.heat.hot
+        return self.temperature.options.pause and self.temperature.hot
 
     @property
     def activity(self) -> Activity:
@@ -103,7 +105,7 @@ class Session:
         if self.carrier_until is not None:
             return "carrier"
         enabled = self.wanted.inventory.enabled if self.switched is None else self.switched
-        if not (enabled or self.tagging.scans):
+        if not (enabled or self.tag_events.scans):
             return "stopped"
         return "paused" if self.too_hot else "running"
 
@@ -119,7 +121,7 @@ class Session:
                 connected.radio.read_round(self._inventory(connected.driver))
                 busy = True
             else:
-                if self.tagging.presence.present or self.tagging.scans:
+                if self.tag_events.presence.present or self.tag_events.scans:
                     timeout_s = min(timeout_s, _CHORES_S)
                 connected.radio.read(self._inventory(connected.driver), timeout_s)
             if (now := time.monotonic()) >= self._chores_at:
@@ -130,8 +132,8 @@ class Session:
 
     def use_options(self) -> None:
         """Takes up the part of what is wanted that lives in the daemon."""
-        self.heat.options = self.wanted.temperature
-        self.tagging.configure(self.wanted.tags)
+        self.temperature.options = self.wanted.temperature
+        self.tag_events.configure(self.wanted.tags)
 
     def establish(self, connected: Connected) -> None:
         outcome = connected.reconciler.establish(self.wanted)
@@ -178,7 +180,7 @@ class Session:
         if connected := self.connected:
             self._earlier_bad_frames, self.connected = self.bad_frames, None
             connected.radio.forget()
-            self.heat.disconnected()
+            self.temperature.disconnected()
         self.online = self.asleep = False
         self.carrier_until = self._search = None
 
@@ -207,7 +209,11 @@ class Session:
     def _attach(self, driver: Driver) -> None:
         reconciler = Reconciler(driver, self.flash, self.config.max_power_dbm)
         radio = Radio(
-            driver, self.tagging, self.heat, self.alarms, lambda: reconciler.audit(self.wanted)
+            driver,
+            self.tag_events,
+            self.temperature,
+            self.alarms,
+            lambda: reconciler.audit(self.wanted),
         )
         self.connected = connected = Connected(driver, reconciler, radio)
         self._asks_when_halted = False
@@ -215,9 +221,9 @@ class Session:
             driver.prepare()
             self.finder.found(driver)
             self.flash.belongs_to(driver.identity)
-            self.heat.connected(time.monotonic())
+            self.temperature.connected(time.monotonic())
             self.set_up(connected)
-            self._watch_heat(connected)
+            self._watch_temperature(connected)
         except Failure as failure:
             self.lose(LineError(f"Cannot set up the reader: {failure.message}.", "silence"))
             self._search_at = time.monotonic() + 1
@@ -251,7 +257,7 @@ class Session:
     def _idle(self, connected: Connected, timeout_s: float) -> None:
         connected.radio.rest()
         left_s = (self.carrier_until or math.inf) - time.monotonic()
-        if left_s <= 0 or self.heat.hot:
+        if left_s <= 0 or self.temperature.hot:
             self.end_carrier(connected)
         elif not self.shared:
             connected.driver.channel.pump(min(timeout_s, left_s))
@@ -259,16 +265,16 @@ class Session:
             connected.radio.check_idle()
 
     def _chores(self, connected: Connected, now: float) -> None:
-        self._chores_at = now if self.tagging.review(now) else now + _CHORES_S * 0.9
+        self._chores_at = now if self.tag_events.review(now) else now + _CHORES_S * 0.9
         connected.radio.review(now)
-        self._watch_heat(connected)
+        self._watch_temperature(connected)
         self.on_change()
 
-    def _watch_heat(self, connected: Connected) -> None:
+    def _watch_temperature(self, connected: Connected) -> None:
         can_measure = "get_temperature" in connected.driver.features and not self.asleep
-        if can_measure and self.heat.poll_due(time.monotonic()):
+        if can_measure and self.temperature.poll_due(time.monotonic()):
             try:
-                self.heat.measured(self.measure(connected), time.monotonic())
+                self.temperature.measured(self.measure(connected), time.monotonic())
             except Failure:  # If the reader is gone, the next check finds that out.
-                self.heat.measured(None, time.monotonic())
-        self.heat.review(time.monotonic(), can_measure)
+                self.temperature.measured(None, time.monotonic())
+        self.temperature.review(time.monotonic(), can_measure)

@@ -8,7 +8,7 @@ from agent.model.options import TemperatureOptions
 _POLL_WHILE_HOT_S = 2.0
 
 
-class Heat:
+class TemperatureAlarm:
     def __init__(self, options: TemperatureOptions, alarms: Alarms) -> None:
         self.options = options
         self._alarms = alarms

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import orjson
 
 from agent import __version__
-from agent.commands.queue import Desk
+from agent.commands.queue import CommandQueue
 from agent.events.alarms import Alarms
-from agent.events.emitter import Events
-from agent.events.storage_alarms import StoreHealth
+from agent.events.emitter import EventEmitter
+from agent.events.storage_alarms import StorageAlarms
 from agent.model import clock
 from agent.model.payloads import Heartbeat, OutboxHealth
 from agent.mqtt.outgoing import Outgoing
@@ -20,19 +20,19 @@ class Health:
         self,
         topic: str,
         every_s: float,
-        events: Events,
+        events: EventEmitter,
         alarms: Alarms,
-        store_health: StoreHealth,
+        storage_alarms: StorageAlarms,
         outgoing: Outgoing,
-        desks: Mapping[str, Desk],
+        queues: Mapping[str, CommandQueue],
     ) -> None:
         self.every_s = every_s
         self._topic = topic
         self._events = events
         self._alarms = alarms
-        self._store_health = store_health
+        self._storage_alarms = storage_alarms
         self._outgoing = outgoing
-        self._desks = desks
+        self._queues = queues
         self._started = self._published_at = time.monotonic()
         self._shape: object = None
 
@@ -44,10 +44,10 @@ class Health:
         """On any thread."""
         outbox = OutboxHealth(
             queued=self._events.store.queued,
-            dropped=self._store_health.dropped_total,
+            dropped=self._storage_alarms.dropped_total,
             refused=self._outgoing.refusals,
         )
-        if dropped_from := self._store_health.dropped_from:
+        if dropped_from := self._storage_alarms.dropped_from:
             outbox["dropped_from"] = dropped_from
         return Heartbeat(
             time=clock.timestamp(time.time()),
@@ -59,7 +59,7 @@ class Health:
             clock_synced=clock.synced(),
             alarms=sorted(self._alarms.standing),
             outbox=outbox,
-            readers={name: desk.reporter.health() for name, desk in self._desks.items()},
+            readers={name: queue.reporter.health() for name, queue in self._queues.items()},
         )
 
     def publish(self) -> None:
@@ -68,7 +68,7 @@ class Health:
 
     def tick(self) -> float:
         """Publishes when it is time, or a reader or an alarm has changed. Returns the time left."""
-        sessions = [desk.session for desk in self._desks.values()]
+        sessions = [queue.session for queue in self._queues.values()]
         shape = [list(self._alarms.standing), *((s.online, *s.alarms.standing) for s in sessions)]
         if shape != self._shape or time.monotonic() - self._published_at >= self.every_s:
             self._shape = shape
@@ -76,12 +76,12 @@ class Health:
         return self._published_at + self.every_s - time.monotonic()
 
     def summary(self) -> str:
-        sessions = [desk.session for desk in self._desks.values()]
+        sessions = [queue.session for queue in self._queues.values()]
         alarms = {*self._alarms.standing, *(name for s in sessions for name in s.alarms.standing)}
         parts = [
             f"broker {'connected' if self.broker_connected else 'not connected'}",
             f"{sum(session.online for session in sessions)} of {len(sessions)} readers online",
-            f"{sum(session.tagging.presence.present for session in sessions)} tags present",
+            f"{sum(session.tag_events.presence.present for session in sessions)} tags present",
             f"{self._events.store.queued} queued",
         ]
         return ", ".join(parts) + (f"; alarms: {', '.join(sorted(alarms))}" if alarms else "")

@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from agent.commands.queue import Desk
+from agent.commands.queue import CommandQueue
 from agent.line.line import Line
 from agent.model.errors import LineError, Stopping
 from agent.model.worker import Worker
@@ -20,22 +20,22 @@ _SHUT_DOWN_S = 1.2
 
 
 class LineWorker(Worker):
-    def __init__(self, line: Line, desks: list[Desk]) -> None:
+    def __init__(self, line: Line, queues: list[CommandQueue]) -> None:
         super().__init__(f"line {line.port}")
         self._line = line
-        self._desks = desks
-        self._sessions = [desk.session for desk in desks]
+        self._queues = queues
+        self._sessions = [queue.session for queue in queues]
         self._open_at = 0.0
         self._alive_at = time.monotonic()
         line.on_progress = self.beat
         self._speaking: Session | None = None
-        line.on_data = self._pass_on if len(desks) > 1 else None
-        for session in self._sessions if len(desks) > 1 else ():
+        line.on_data = self._pass_on if len(queues) > 1 else None
+        for session in self._sessions if len(queues) > 1 else ():
             session.finder.taken_addresses = partial(self._addresses_besides, session)
             session.finder.baud_is_settled = lambda: any(s.online for s in self._sessions)
 
     def wake(self) -> None:
-        self._line.bell.ring()
+        self._line.wakeup.set()
 
     def stop(self) -> None:
         self._line.abort_at = time.monotonic() + _FINISH_S  # A command under way may finish.
@@ -55,14 +55,14 @@ class LineWorker(Worker):
         try:
             if not line.is_open and time.monotonic() >= self._open_at:
                 self.beat(_OPEN_S)
-                line.open(self._sessions[0].finder.first_place[0])
+                line.open(self._sessions[0].finder.first_location[0])
             self._reopen_if_dead()
             busy = False
-            for desk in self._desks:
-                self._speaking = desk.session
-                timeout_s = min(desk.serve(), _TURN_S)
+            for queue in self._queues:
+                self._speaking = queue.session
+                timeout_s = min(queue.serve(), _TURN_S)
                 if line.is_open and not self.stopping:
-                    busy |= desk.session.turn(timeout_s)
+                    busy |= queue.session.turn(timeout_s)
             if not busy:
                 line.rest(0.05 if line.is_open else _TURN_S)
         except LineError as error:
@@ -91,19 +91,19 @@ class LineWorker(Worker):
 
     def _shut_down(self) -> None:
         self._line.abort_at = time.monotonic() + _SHUT_DOWN_S
-        for desk in self._desks:
-            self._speaking = desk.session
-            desk.close()
+        for queue in self._queues:
+            self._speaking = queue.session
+            queue.close()
             with suppress(LineError, Stopping):
-                desk.session.shut_down()
+                queue.session.shut_down()
         self._line.close()
-        for desk in self._desks:
-            desk.session.disconnect()
-            desk.reporter.update()
-            desk.session.flash.store()
-            if desk.session.tagging.presence.present:
-                desk.session.tagging.store_all()
+        for queue in self._queues:
+            queue.session.disconnect()
+            queue.reporter.update()
+            queue.session.flash.store()
+            if queue.session.tag_events.presence.present:
+                queue.session.tag_events.store_all()
 
     def _addresses_besides(self, session: Session) -> set[int]:
         others = (other for other in self._sessions if other is not session)
-        return {0, *(other.finder.first_place[1] for other in others)}
+        return {0, *(other.finder.first_location[1] for other in others)}

@@ -20,7 +20,7 @@ _DROP_AT_ONCE = 2000
 _RESERVE_BYTES = 1_000_000
 
 
-class Ledger:
+class Outbox:
     """Never raises for a fault of disk or file: it sets `fault`, and goes on in memory."""
 
     def __init__(self, path: Path, max_bytes: int, sync_each_commit: bool) -> None:
@@ -37,7 +37,7 @@ class Ledger:
         """The reason and message of the latest fault that nobody has taken note of."""
         self.writable = True
         self.generation = 0
-        """Goes up when notes and present tags must be written anew, and feeds are void."""
+        """Goes up when notes and present tags must be written anew, and cursors are void."""
 
     @property
     def queued(self) -> int:

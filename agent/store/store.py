@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Protocol
 import orjson
 
 from agent.model.worker import Worker
-from agent.store.cursor import WINDOW, Feed
+from agent.store.cursor import WINDOW, OutboxCursor
 from agent.store.database import Row
-from agent.store.outbox import Ledger
+from agent.store.outbox import Outbox
 
 FILE_NAME = "outbox.db"
 INBOX_MESSAGES = 100_000
@@ -47,7 +47,7 @@ class Dropped(NamedTuple):
 class Observer(Protocol):
     def dropped(self, dropped: Dropped) -> None: ...
 
-    def review(self, ledger: Ledger, now: float) -> None:
+    def review(self, outbox: Outbox, now: float) -> None:
         """Called on the store's thread after each step."""
 
 
@@ -56,23 +56,23 @@ class _Waiter(NamedTuple):
     synced: bool
 
 
-_Item = Batch | Feed | _Waiter | None
+_Item = Batch | OutboxCursor | _Waiter | None
 
 
 class Store(Worker):
     def __init__(self, folder: Path, max_mb: float, sync_s: float) -> None:
         super().__init__("store")
-        self._ledger = Ledger(folder / FILE_NAME, int(max_mb * 1e6), sync_each_commit=not sync_s)
+        self._outbox = Outbox(folder / FILE_NAME, int(max_mb * 1e6), sync_each_commit=not sync_s)
         self._sync_s = sync_s
         self._inbox: queue.SimpleQueue[_Item] = queue.SimpleQueue()
         self._lock = threading.Lock()
         self._in_inbox = 0
         self._turned_away: Dropped | None = None
-        self._notes, self._present = self._ledger.load()
-        self.generation = self._ledger.generation
+        self._notes, self._present = self._outbox.load()
+        self.generation = self._outbox.generation
         """Goes up when the owners of present tags must hand all of theirs over again."""
         self.observer: Observer | None = None
-        self._feed: Feed | None = None
+        self._cursor: OutboxCursor | None = None
         self._sync_at = math.inf
         self._commit_at = 0.0
         self._tidy_at = 0.0
@@ -84,8 +84,10 @@ class Store(Worker):
 
     @property
     def queued(self) -> int:
-        feed = self._feed
-        return max(0, self._ledger.queued - (len(feed.accepted) if feed else 0)) + self._in_inbox
+        cursor = self._cursor
+        return (
+            max(0, self._outbox.queued - (len(cursor.accepted) if cursor else 0)) + self._in_inbox
+        )
 
     def note(self, key: str, default: Any = None) -> Any:
         return self._notes.get(key, default)
@@ -134,10 +136,10 @@ class Store(Worker):
         """Calls back, on the store's thread, once what was handed over would survive a crash."""
         self._inbox.put(_Waiter(callback, synced=False))
 
-    def open_feed(self, on_rows: Callable[[], None]) -> Feed:
-        """A feed that begins with the oldest message. It replaces the one before."""
-        self._inbox.put(feed := Feed(on_rows, self.wake))
-        return feed
+    def open_cursor(self, on_rows: Callable[[], None]) -> OutboxCursor:
+        """A cursor that begins with the oldest message. It replaces the one before."""
+        self._inbox.put(cursor := OutboxCursor(on_rows, self.wake))
+        return cursor
 
     def wake(self) -> None:
         self._inbox.put(None)
@@ -145,48 +147,50 @@ class Store(Worker):
     # The store's thread.
 
     def run(self) -> None:
-        self._ledger.keep_reserve()
+        self._outbox.keep_reserve()
         while not self.stopping:
             self.beat(60)
             self._step(self._wait_s())
         self._commit_at = self._tidy_at = 0.0
         self._step(0)
         self._step(0)  # What the observer had to say about the step before.
-        self._ledger.commit_for_the_last_time()
-        self._ledger.sync()
-        self._ledger.close()
+        self._outbox.commit_for_the_last_time()
+        self._outbox.sync()
+        self._outbox.close()
 
     def _wait_s(self) -> float:
-        feed = self._feed
-        if feed and not feed.closed and feed.hungry:
+        cursor = self._cursor
+        if cursor and not cursor.closed and cursor.wants_rows:
             return 0
-        busy = self._ledger.queued and feed and not feed.closed
-        longest = _TIDY_S if busy or self._may_shrink or self._ledger.dirty else 1.0
+        busy = self._outbox.queued and cursor and not cursor.closed
+        longest = _TIDY_S if busy or self._may_shrink or self._outbox.dirty else 1.0
         return max(0.0, min(longest, self._sync_at - time.monotonic()))
 
     def _step(self, wait_s: float) -> None:
-        ledger = self._ledger
+        outbox = self._outbox
         fresh, waiters = self._collect(wait_s)
         now = time.monotonic()
-        if ledger.unwritten or now >= self._tidy_at:
+        if outbox.unwritten or now >= self._tidy_at:
             self._tidy_at = now + _TIDY_S
             self._settle()
-            if ledger.dirty and (ledger.writable or now >= self._commit_at):
+            if outbox.dirty and (outbox.writable or now >= self._commit_at):
                 self._commit(now)
-            elif self._may_shrink and ledger.queued < WINDOW:
-                self._may_shrink = ledger.shrink()
-        if ledger.generation != self.generation:
+            elif self._may_shrink and outbox.queued < WINDOW:
+                self._may_shrink = outbox.shrink()
+        if outbox.generation != self.generation:
             self._start_over()
-        elif self._feed and not self._feed.closed:
-            self._fill(self._feed, fresh)
+        elif self._cursor and not self._cursor.closed:
+            self._fill(self._cursor, fresh)
         if now >= self._sync_at or (self._sync_at < math.inf and any(w.synced for w in waiters)):
             self._sync_at = math.inf
-            ledger.sync()
+            outbox.sync()
         for waiter in waiters:
             waiter.notify()
-        feed = self._feed
-        on_the_way = (feed.passed_over, feed.cursor) if feed and not feed.closed else (0, 0)
-        self._report(ledger.trim(on_the_way), now)
+        cursor = self._cursor
+        on_the_way = (
+            (cursor.passed_over, cursor.last_id) if cursor and not cursor.closed else (0, 0)
+        )
+        self._report(outbox.trim(on_the_way), now)
 
     def _report(self, trimmed: list[Row], now: float) -> None:
         if self.observer is None:
@@ -197,8 +201,8 @@ class Store(Worker):
             with self._lock:
                 dropped, self._turned_away = self._turned_away, None
             self.observer.dropped(dropped)
-            self._ledger.generation += 1  # Their changes to the present tags went with them.
-        self.observer.review(self._ledger, now)
+            self._outbox.generation += 1  # Their changes to the present tags went with them.
+        self.observer.review(self._outbox, now)
 
     def _collect(self, wait_s: float) -> tuple[list[Row], list[_Waiter]]:
         fresh: list[Row] = []
@@ -212,9 +216,9 @@ class Store(Worker):
         for left in range(self._inbox.qsize(), -1, -1):
             if isinstance(item, Batch):
                 fresh += self._take(item)
-            elif isinstance(item, Feed):
+            elif isinstance(item, OutboxCursor):
                 self._settle()
-                self._feed = item
+                self._cursor = item
             elif item is not None:
                 waiters.append(item)
             if left:
@@ -230,44 +234,44 @@ class Store(Worker):
             time.sleep(-self._commit_credit / _COMMITS_PER_S)
 
     def _take(self, batch: Batch) -> list[Row]:
-        changes, owner = self._ledger.unwritten, batch.owner
+        changes, owner = self._outbox.unwritten, batch.owner
         if batch.replace_present:
             changes.forget_owners.add(owner)
             changes.present = {key: v for key, v in changes.present.items() if key[0] != owner}
         for epc, facts in batch.present.items():
             changes.present[owner, epc] = facts
         changes.notes.update(batch.notes)
-        rows = self._ledger.add(batch.messages)
+        rows = self._outbox.add(batch.messages)
         with self._lock:
             self._in_inbox -= len(rows)
         return rows
 
     def _settle(self) -> None:
-        while self._feed and self._feed.accepted and self.generation == self._ledger.generation:
-            self._ledger.deliver(self._feed.accepted.popleft())
+        while self._cursor and self._cursor.accepted and self.generation == self._outbox.generation:
+            self._outbox.deliver(self._cursor.accepted.popleft())
             self._may_shrink = True
 
     def _commit(self, now: float) -> None:
-        self._ledger.commit()
+        self._outbox.commit()
         self._commit_at = now + _RETRY_S
         if self._sync_s:
             self._sync_at = min(self._sync_at, now + self._sync_s)
 
-    def _fill(self, feed: Feed, fresh: list[Row]) -> None:
-        if feed.caught_up and len(feed.rows) + len(fresh) <= 2 * WINDOW:
-            feed.give(fresh)
+    def _fill(self, cursor: OutboxCursor, fresh: list[Row]) -> None:
+        if cursor.caught_up and len(cursor.rows) + len(fresh) <= 2 * WINDOW:
+            cursor.give(fresh)
             return
-        feed.caught_up = False
-        if feed.hungry:
-            rows = self._ledger.rows_after(feed.cursor, WINDOW)
-            if self.generation == self._ledger.generation:
-                feed.caught_up = len(rows) < WINDOW
-                feed.give(rows)
+        cursor.caught_up = False
+        if cursor.wants_rows:
+            rows = self._outbox.rows_after(cursor.last_id, WINDOW)
+            if self.generation == self._outbox.generation:
+                cursor.caught_up = len(rows) < WINDOW
+                cursor.give(rows)
 
     def _start_over(self) -> None:
         """The file is another one: ids have changed, and it may lack what memory holds."""
-        if feed := self._feed:
-            feed.closed, self._feed = True, None
+        if cursor := self._cursor:
+            cursor.closed, self._cursor = True, None
         for key, value in self._notes.copy().items():
-            self._ledger.unwritten.notes[key] = orjson.dumps(value)
-        self.generation = self._ledger.generation
+            self._outbox.unwritten.notes[key] = orjson.dumps(value)
+        self.generation = self._outbox.generation

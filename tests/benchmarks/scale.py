@@ -6,7 +6,7 @@ import statistics
 import threading
 import time
 
-from agent.store.outbox import Ledger
+from agent.store.outbox import Outbox
 from tests.benchmarks.compare import flood_us, new_tags_per_s
 from tests.benchmarks.rig import Rig, report
 from tests.support import process
@@ -72,12 +72,12 @@ def backlog(count=1_000_000):
         rig.reader.write(report(1))
         real_event = events.take()
         rig.stop()
-        ledger = Ledger(rig.folder / "state/outbox.db", 10**12, sync_each_commit=False)
-        ledger.load()
+        outbox = Outbox(rig.folder / "state/outbox.db", 10**12, sync_each_commit=False)
+        outbox.load()
         for _ in range(count // 10_000):
-            ledger.add([("r0/tag", real_event, False)] * 10_000)
-            ledger.commit()
-        ledger.close()
+            outbox.add([("r0/tag", real_event, False)] * 10_000)
+            outbox.commit()
+        outbox.close()
         full_mb, first = folder_mb(rig), []
         waiter = threading.Thread(target=lambda: (events.take(), first.append(time.perf_counter())))
         waiter.start()

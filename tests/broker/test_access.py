@@ -11,7 +11,7 @@ import pytest
 import trustme
 
 from agent.config.models import GATEWAY_TOPICS
-from agent.integrations.homeassistant.topics import Places
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.mqtt.topics import READER_TOPICS, Topics
 from tests.support.deployed import Refused
 from tests.support.site import EPC, OTHER
@@ -28,7 +28,7 @@ def under(gateway, leaves):
 
 
 def discovery(gateway):
-    places = Places(Topics("uhf2mqtt", gateway), gateway, "homeassistant")
+    places = HomeAssistantTopics(Topics("uhf2mqtt", gateway), gateway, "homeassistant")
     return {places.gateway_config, places.reader_config("door"), places.tag_config(EPC)}
 
 

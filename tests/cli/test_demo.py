@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from agent.cli.demo import stage as showroom
+from agent.cli.demo import stage
 from agent.config import load
 from tests.cli.terminal import Running
 from tests.support.broker import listening
@@ -86,7 +86,7 @@ def test_an_installed_gateway_has_no_say(tmp_path, monkeypatch):
     installed.write_text('[readers.hall]\nport = "/dev/null"\n')
     monkeypatch.setattr(load, "DEFAULT_FILE", installed)
     monkeypatch.setattr(os, "environ", environment())
-    assert list(showroom._configuration(readers={"door": {"port": "x"}}).readers) == ["door"]
+    assert list(stage._configuration(readers={"door": {"port": "x"}}).readers) == ["door"]
 
 
 def test_a_mistake_names_the_option():

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agent.cli.remote.selection import Selection
-from agent.cli.watch import table as boards
+from agent.cli.watch import table as tables
 from agent.cli.watch.polling import MAX_READERS, Polling
-from agent.cli.watch.table import Board
+from agent.cli.watch.table import TagTable
 from agent.cli.watch.view import draw
 from agent.model.clock import timestamp
 from agent.model.errors import Failure
@@ -97,65 +97,67 @@ def test_piped_it_prints_json_lines_and_sends_nothing(site):
     assert OTHER not in piped.output and "5EC2E700" not in piped.output
 
 
-def tell(board, topic, payload, retained=False):
+def tell(tag_table, topic, payload, retained=False):
     data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-    board.take(Incoming(topic, data, retained), time.monotonic())
+    tag_table.take(Incoming(topic, data, retained), time.monotonic())
 
 
 def fleet(gateways=1):
-    board = Board(Selection())
+    tag_table = TagTable(Selection())
     for number in range(gateways):
-        tell(board, f"g{number}/status", b"online")
-        tell(board, f"g{number}/heartbeat", {"readers": {"door": {"online": True}}})
-    return board
+        tell(tag_table, f"g{number}/status", b"online")
+        tell(tag_table, f"g{number}/heartbeat", {"readers": {"door": {"online": True}}})
+    return tag_table
 
 
-def frame(board, width=80, height=24):
-    lines = draw(board, "title", "a note", width, height)
+def frame(tag_table, width=80, height=24):
+    lines = draw(tag_table, "title", "a note", width, height)
     assert len(lines) <= height and all(line.cell_len <= width for line in lines)
     assert all(line.plain.isprintable() for line in lines)
     return "\n".join(line.plain for line in lines)
 
 
 def test_of_many_tags_the_strongest_are_shown_and_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(boards, "MAX_TAGS", 10_000)
-    board = fleet()
+    monkeypatch.setattr(tables, "MAX_TAGS", 10_000)
+    tag_table = fleet()
     for number in range(11_000):
         tag = {"event": "arrived", "epc": f"{number:024X}", "rssi_dbm": -70, "name": "荷物" * 30}
-        tell(board, "g0/door/tag", tag)
-    tell(board, "g0/door/tag", {"event": "arrived", "epc": EPC, "rssi_dbm": -41})
-    rows = frame(board).count(" -70 ") + 1
-    assert len(board.present) == 10_000 and f"and {10_000 - rows:,} more" in frame(board)
+        tell(tag_table, "g0/door/tag", tag)
+    tell(tag_table, "g0/door/tag", {"event": "arrived", "epc": EPC, "rssi_dbm": -41})
+    rows = frame(tag_table).count(" -70 ") + 1
+    assert len(tag_table.present) == 10_000 and f"and {10_000 - rows:,} more" in frame(tag_table)
     for size in ((200, 60), (80, 24), (60, 12), (40, 8), (20, 6)):
-        assert "11223344" in frame(board, *size) and "-41" in frame(board, *size)
-    frame(board, 1, 1)
+        assert "11223344" in frame(tag_table, *size) and "-41" in frame(tag_table, *size)
+    frame(tag_table, 1, 1)
     for number in range(11_000):
-        tell(board, "g0/door/tag", {"event": "departed", "epc": f"{number:024X}"})
-    assert len(board.present) == 1 and len(board.departed) <= 100 and len(board.log) <= 20
+        tell(tag_table, "g0/door/tag", {"event": "departed", "epc": f"{number:024X}"})
+    assert (
+        len(tag_table.present) == 1 and len(tag_table.departed) <= 100 and len(tag_table.log) <= 20
+    )
 
 
 def test_only_a_whole_listing_proves_a_tag_gone():
-    board = fleet()
-    tell(board, "g0/door/tag", {"event": "arrived", "epc": EPC})
+    tag_table = fleet()
+    tell(tag_table, "g0/door/tag", {"event": "arrived", "epc": EPC})
     for count, present in ((2, [EPC, OTHER]), (1, [OTHER])):
-        board.take_listing(("g0", "door"), {"count": count, "tags": [{"epc": OTHER}]}, 0)
-        assert [tag.epc for tag in board.present.values()] == present
+        tag_table.take_listing(("g0", "door"), {"count": count, "tags": [{"epc": OTHER}]}, 0)
+        assert [tag.epc for tag in tag_table.present.values()] == present
 
 
 @pytest.mark.parametrize("clock", [{}, {"clock_synced": False}])
 def test_an_event_from_the_backlog_shows_its_age_if_the_clock_is_set(clock):
-    board = fleet()
+    tag_table = fleet()
     then = timestamp(time.time() - 3.5 * 3600)
-    tell(board, "g0/door/tag", {"event": "arrived", "epc": EPC, "time": then, **clock})
-    assert ("3 h" in frame(board)) == (not clock)
+    tell(tag_table, "g0/door/tag", {"event": "arrived", "epc": EPC, "time": then, **clock})
+    assert ("3 h" in frame(tag_table)) == (not clock)
 
 
 def test_a_fleet_is_not_polled_and_its_troubles_come_first():
-    board = fleet(500)
-    tell(board, "g499/door/alarm", {"event": "raised", "alarm": "antenna_missing"})
-    polling = Polling(board)
+    tag_table = fleet(500)
+    tell(tag_table, "g499/door/alarm", {"event": "raised", "alarm": "antenna_missing"})
+    polling = Polling(tag_table)
     assert polling.due(0) == [] and f"at most {MAX_READERS} readers" in polling.note
-    assert "g499/door  online  antenna_missing" in frame(board)
+    assert "g499/door  online  antenna_missing" in frame(tag_table)
 
 
 def test_an_unanswered_reader_is_asked_ever_less_often():
@@ -197,14 +199,16 @@ VALUES = st.one_of(
     st.integers(1, 40),
 )
 def test_no_payload_breaks_the_view_or_steers_the_terminal(bodies, event, width, height):
-    board = fleet()
+    tag_table = fleet()
     for body in bodies:
         body = {"event": event, "epc": EPC, **body}
         readers = {"door": {"online": True, **body}, "a/#\x1b": body}
-        tell(board, "g0/heartbeat", {**body, "readers": readers}, retained=True)
+        tell(tag_table, "g0/heartbeat", {**body, "readers": readers}, retained=True)
         for topic in ("zone", "alarm", "door/tag", "door/alarm", "door/state", "[/b]\x9b/tag"):
-            tell(board, f"g0/{topic}", body)
-            tell(board, f"g1/{topic}", b"\xff[")
-        board.take_listing(("g0", "door"), {"tags": [body, 3], "health": body}, time.monotonic())
-        frame(board, width, height)
-        assert set(Polling(board).due(0)) <= {"g0/door"}
+            tell(tag_table, f"g0/{topic}", body)
+            tell(tag_table, f"g1/{topic}", b"\xff[")
+        tag_table.take_listing(
+            ("g0", "door"), {"tags": [body, 3], "health": body}, time.monotonic()
+        )
+        frame(tag_table, width, height)
+        assert set(Polling(tag_table).due(0)) <= {"g0/door"}

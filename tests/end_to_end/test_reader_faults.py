@@ -160,7 +160,7 @@ def test_a_jump_of_the_wall_clock_makes_no_tag_depart(site):
     "part",
     [
         "agent.tags.presence.Presence.observe",
-        "agent.store.outbox.Ledger.deliver",
+        "agent.store.outbox.Outbox.deliver",
         "agent.mqtt.outgoing.Outgoing.accepted",
     ],
 )

@@ -5,10 +5,10 @@ import json
 import tempfile
 from pathlib import Path
 
-from agent.commands.admission import Gate
+from agent.commands.admission import Admission
 from agent.config.models import Config
 from agent.events.alarms import Alarms
-from agent.events.emitter import Events
+from agent.events.emitter import EventEmitter
 from agent.model.errors import Failure
 from agent.mqtt.client import Incoming
 from agent.mqtt.outgoing import Outgoing
@@ -62,7 +62,7 @@ def _gateway():
     store = Store(Path(folder.name), 1, 1)
     store.start(lambda: None)
     topics = Topics("base", "dock")
-    outgoing = Outgoing(topics.prefix, store, Alarms(Events(store, "dock")))
+    outgoing = Outgoing(topics.prefix, store, Alarms(EventEmitter(store, "dock")))
     overrides, answers = Overrides("door", config.readers["door"], store), []
     outgoing.reply = answers.append
 
@@ -75,14 +75,14 @@ def _gateway():
         else:
             request.finish({})
 
-    return folder, Gate("door", config, topics, outgoing, store, carry_out), answers
+    return folder, Admission("door", config, topics, outgoing, store, carry_out), answers
 
 
 def requests(data):
     """The first byte picks the topic. Whatever follows gets exactly one short answer."""
-    _, gate, answers = _gateway()
+    _, admission, answers = _gateway()
     answers.clear()
-    handler = gate.configuration if data[:1] == b"c" else gate.command
+    handler = admission.configuration if data[:1] == b"c" else admission.command
     handler(Incoming("", data[1:] or b" ", retained=False))
     (answer,) = answers
     assert len(answer.payload) < 4096 and isinstance(json.loads(answer.payload)["ok"], bool)

@@ -74,7 +74,7 @@ def test_a_reader_appears_scans_and_obeys(site, home):
 
 def test_each_family_has_what_it_can_do(site, home):
     site.reader(family="m100", name="shelf")
-    gate = site.reader(family="id01", name="gate")
+    admission = site.reader(family="id01", name="gate")
     site.start()
     home.wait_listening("dock_shelf")
     home.wait_listening("dock_gate")
@@ -95,7 +95,7 @@ def test_each_family_has_what_it_can_do(site, home):
         home.wait(lambda seen, entity=entity: seen["states"][entity][0] != "unavailable")
         home.call(entity, service, **data)
         home.wait_state(entity, state)
-    assert gate.flash_writes > 0
+    assert admission.flash_writes > 0
 
 
 def test_odd_names_stay_text(site, home):

@@ -8,8 +8,8 @@ import orjson
 import pytest
 
 from agent.commands.answers import KEPT, Answers
-from agent.store import outbox as ledger_module
-from agent.store.outbox import Ledger
+from agent.store import outbox as outbox_module
+from agent.store.outbox import Outbox
 from agent.store.store import Batch, Store
 from tests.support.waiting import until
 
@@ -24,8 +24,8 @@ def numbers(rows):
 
 
 def opened(path, max_bytes=10**9):
-    ledger = Ledger(path, max_bytes, sync_each_commit=False)
-    return ledger, *ledger.load()
+    outbox = Outbox(path, max_bytes, sync_each_commit=False)
+    return outbox, *outbox.load()
 
 
 @pytest.fixture
@@ -38,12 +38,12 @@ def store(tmp_path):
     assert store.error is None
 
 
-def drain(feed, count):
+def drain(cursor, count):
     rows = []
     while len(rows) < count:
-        until(lambda: feed.rows, "more rows")
-        rows.append(feed.take())
-        feed.accepted.append(rows[-1].id)
+        until(lambda: cursor.rows, "more rows")
+        rows.append(cursor.take())
+        cursor.accepted.append(rows[-1].id)
     return rows
 
 
@@ -54,20 +54,20 @@ def test_a_backlog_comes_in_order_and_its_space_is_given_back(store, tmp_path):
     store.submit(Batch(messages(40_000)))
     store.flush().wait()
     full = size()
-    feed = store.open_feed(lambda: None)
-    rows = drain(feed, 20_000)
+    cursor = store.open_cursor(lambda: None)
+    rows = drain(cursor, 20_000)
     store.submit(Batch(messages(10, first=40_000)))
-    assert numbers(rows + drain(feed, 20_010)) == list(range(40_010)) and len(feed.rows) == 0
+    assert numbers(rows + drain(cursor, 20_010)) == list(range(40_010)) and len(cursor.rows) == 0
     until(lambda: store.queued == 0 and size() < full / 4, "the file to shrink")
 
 
 def test_a_new_feed_begins_with_what_was_not_accepted(store):
     store.submit(Batch(messages(5)))
-    feed = store.open_feed(lambda: None)
-    until(lambda: len(feed.rows) == 5)
-    feed.accepted.extend([feed.rows[0].id, feed.rows[2].id])
-    feed.closed = True
-    assert numbers(drain(store.open_feed(lambda: None), 3)) == [1, 3, 4]
+    cursor = store.open_cursor(lambda: None)
+    until(lambda: len(cursor.rows) == 5)
+    cursor.accepted.extend([cursor.rows[0].id, cursor.rows[2].id])
+    cursor.closed = True
+    assert numbers(drain(store.open_cursor(lambda: None), 3)) == [1, 3, 4]
 
 
 def test_a_flood_of_other_answers_does_not_push_out_those_on_disk(store):
@@ -82,52 +82,52 @@ def test_a_flood_of_other_answers_does_not_push_out_those_on_disk(store):
 
 
 def test_trimming_spares_alarms_and_what_is_on_its_way(tmp_path):
-    ledger, _, _ = opened(tmp_path / "o.db", max_bytes=6000)
-    ledger.add([*messages(10), *messages(1, 10, alarm=True), *messages(30, 11)])
-    ledger.commit()
-    dropped = numbers(ledger.trim(spare=(2, 5)))
-    kept = numbers(ledger.rows_after(0, 100))
+    outbox, _, _ = opened(tmp_path / "o.db", max_bytes=6000)
+    outbox.add([*messages(10), *messages(1, 10, alarm=True), *messages(30, 11)])
+    outbox.commit()
+    dropped = numbers(outbox.trim(spare=(2, 5)))
+    kept = numbers(outbox.rows_after(0, 100))
     assert kept[:4] == [2, 3, 4, 10] and sorted(dropped + kept) == list(range(41))
-    assert ledger.queued == len(kept) and ledger.stored_bytes <= 6000
+    assert outbox.queued == len(kept) and outbox.stored_bytes <= 6000
 
 
 def test_damage_in_the_middle_costs_only_the_damaged_messages(tmp_path):
     path = tmp_path / "o.db"
-    ledger, _, _ = opened(path)
-    ledger.add(messages(3000))
-    ledger.unwritten.notes["overrides/door"] = b'{"save": true}'
-    ledger.commit()
-    ledger.close()
+    outbox, _, _ = opened(path)
+    outbox.add(messages(3000))
+    outbox.unwritten.notes["overrides/door"] = b'{"save": true}'
+    outbox.commit()
+    outbox.close()
     data = bytearray(path.read_bytes())
     page = data.index(b'{"n":1500,') // 1024 * 1024
     data[page : page + 2048] = b"\xee" * 2048
     path.write_bytes(data)
 
-    ledger, notes, _ = opened(path)
-    ledger.rows_after(0, 5000)
-    assert ledger.fault[0] == "damaged" and (tmp_path / "o.db.damaged-1").exists()
-    rescued = numbers(ledger.rows_after(0, 5000))
+    outbox, notes, _ = opened(path)
+    outbox.rows_after(0, 5000)
+    assert outbox.fault[0] == "damaged" and (tmp_path / "o.db.damaged-1").exists()
+    rescued = numbers(outbox.rows_after(0, 5000))
     assert rescued == sorted(set(rescued)) and len(rescued) >= 2985 and rescued[-1] == 2999
-    ledger.close()
+    outbox.close()
     assert notes == opened(path)[1] == {"overrides/door": {"save": True}}
 
 
 def test_without_a_disk_memory_is_bounded_and_nothing_overtakes_the_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(ledger_module, "MEMORY_MESSAGES", 100)
-    ledger, _, _ = opened(tmp_path / "kept" / "o.db")
-    ledger.add(messages(3))
-    ledger.commit()
-    ledger.close()
+    monkeypatch.setattr(outbox_module, "MEMORY_MESSAGES", 100)
+    outbox, _, _ = opened(tmp_path / "kept" / "o.db")
+    outbox.add(messages(3))
+    outbox.commit()
+    outbox.close()
 
     (tmp_path / "state").write_text("in the way")
-    ledger, _, _ = opened(tmp_path / "state" / "o.db")
-    ledger.add(messages(150, first=3))
-    ledger.commit()
-    assert ledger.fault[0] == "unwritable" and numbers(ledger.trim((0, 0))) == list(range(3, 63))
+    outbox, _, _ = opened(tmp_path / "state" / "o.db")
+    outbox.add(messages(150, first=3))
+    outbox.commit()
+    assert outbox.fault[0] == "unwritable" and numbers(outbox.trim((0, 0))) == list(range(3, 63))
     (tmp_path / "state").unlink()
     (tmp_path / "kept").rename(tmp_path / "state")
-    ledger.commit()
-    assert ledger.writable and numbers(ledger.rows_after(0, 500)) == [0, 1, 2, *range(63, 153)]
+    outbox.commit()
+    assert outbox.writable and numbers(outbox.rows_after(0, 500)) == [0, 1, 2, *range(63, 153)]
 
 
 def test_format_1_opens_whole(site):

@@ -23,6 +23,6 @@ def command(
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
-        from agent.cli.demo import stage as showroom
+        from agent.cli.demo import stage as stage
 
-        raise typer.Exit(showroom.run(port, broker, as_json))
+        raise typer.Exit(stage.run(port, broker, as_json))

@@ -3,7 +3,7 @@
 from typing import Any, Literal, NamedTuple
 
 from agent import __version__
-from agent.cli.schema import payloads as shapes
+from agent.cli.schema import payloads
 from agent.config.broker import BrokerConfig
 from agent.model.commands import COMMANDS, DEFAULT_PERMISSIONS, MAX_REQUEST_BYTES
 
@@ -77,7 +77,7 @@ _PARAMETERS = {
 
 
 def document() -> Node:
-    schemas = {"Status": {"type": "string", "enum": ["online", "offline"]}, **shapes.schemas()}
+    schemas = {"Status": {"type": "string", "enum": ["online", "offline"]}, **payloads.schemas()}
     names = dict.fromkeys(name for topic in _TOPICS.values() for name in topic.messages)
     return {
         "asyncapi": "3.0.0",
@@ -123,7 +123,7 @@ def _operation(name: str, topic: _Topic) -> Node:
 
 def _message(name: str, schema: Node) -> Node:
     command = name.removeprefix("command.")
-    message: Node = {"name": command, "payload": shapes.reference(name)}
+    message: Node = {"name": command, "payload": payloads.reference(name)}
     if name == "Status":
         message["contentType"] = "text/plain"
     elif spec := COMMANDS.get("configure" if name == "Config" else command):

@@ -18,7 +18,7 @@ from agent.cli.remote.selection import Selection
 from agent.cli.remote.untrusted import to_json
 from agent.cli.watch import view
 from agent.cli.watch.polling import REQUEST, Polling
-from agent.cli.watch.table import Board
+from agent.cli.watch.table import TagTable
 from agent.config.broker import BrokerConfig
 from agent.model.errors import Failure
 from agent.mqtt.client import Incoming
@@ -99,8 +99,8 @@ class Screen:
         self._title = f"{config.address}  {config.base_topic}/{selection.pattern}  Ctrl-C ends"
         self._console = Console(force_terminal=True, force_interactive=True)
         self._lock = threading.Lock()
-        self._board = Board(selection)
-        self._polling = Polling(self._board)
+        self._tag_table = TagTable(selection)
+        self._polling = Polling(self._tag_table)
         self._trouble: str | None = None
 
     @contextlib.contextmanager
@@ -129,9 +129,9 @@ class Screen:
     def connected(self) -> None:
         """Begins afresh, as tags may have departed unheard."""
         with self._lock:
-            log, self._board = self._board.log, Board(self._selection)
-            self._board.log = log
-            self._polling, self._trouble = Polling(self._board), None
+            log, self._tag_table = self._tag_table.log, TagTable(self._selection)
+            self._tag_table.log = log
+            self._polling, self._trouble = Polling(self._tag_table), None
 
     def lost(self, failure: Failure) -> None:
         self._trouble = f"{failure.message.rstrip('.')}. Trying again."
@@ -151,7 +151,7 @@ class Screen:
             return False
         if message:
             with self._lock:
-                taker = self._polling if message.topic.endswith("/response") else self._board
+                taker = self._polling if message.topic.endswith("/response") else self._tag_table
                 taker.take(message, time.monotonic())
         return message is not None
 
@@ -159,7 +159,7 @@ class Screen:
         width, height = self._console.size
         with self._lock:
             note = self._trouble or self._polling.note
-            lines = view.draw(self._board, self._title, note, width, height)
+            lines = view.draw(self._tag_table, self._title, note, width, height)
         frame = Text("\n", no_wrap=True, overflow="crop").join(lines)
         if self._console.options.ascii_only:
             frame.plain = frame.plain.translate(view.TO_ASCII)

@@ -6,7 +6,7 @@ from itertools import islice
 
 from agent.cli.remote.client import parse_json
 from agent.cli.remote.untrusted import table
-from agent.cli.watch.table import Board, Source
+from agent.cli.watch.table import Source, TagTable
 from agent.model.errors import Failure
 from agent.mqtt.client import Incoming
 
@@ -30,8 +30,8 @@ class _Poll:
 class Polling:
     """One request at a time for each reader. Another watcher's answer serves as well as ours."""
 
-    def __init__(self, board: Board) -> None:
-        self._board = board
+    def __init__(self, tag_table: TagTable) -> None:
+        self._tag_table = tag_table
         self._polls: dict[Source, _Poll] = {}
         self._too_many = False
         self._chosen_at = -math.inf
@@ -70,7 +70,7 @@ class Polling:
         if answer.get("ok") is True:
             if not poll.refused:  # Otherwise it was somebody else who asked.
                 poll.due_at, poll.unanswered, poll.trouble = now + _EVERY_S, 0, None
-            self._board.take_listing((gateway, reader), table(answer.get("result")), now)
+            self._tag_table.take_listing((gateway, reader), table(answer.get("result")), now)
         elif table(answer.get("error")).get("code") == "forbidden":
             self._refuse(poll, 'its allow list lacks "read"', now)
 
@@ -87,7 +87,7 @@ class Polling:
     def _choose(self, now: float) -> None:
         reachable = (
             (name, reader_name)
-            for name, gateway in self._board.fleet.gateways()
+            for name, gateway in self._tag_table.fleet.gateways()
             for reader_name, reader in gateway.readers.items()
             if gateway.status_of(reader, now) != "offline" and _can_be_named(reader_name)
         )

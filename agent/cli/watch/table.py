@@ -51,7 +51,7 @@ class Entry(NamedTuple):
     detail: str
 
 
-class Board:
+class TagTable:
     """Times are on our monotonic clock, as a gateway may have no other."""
 
     def __init__(self, selection: Selection) -> None:

@@ -1,4 +1,4 @@
-"""Draws the board to fit a terminal of any size."""
+"""Draws the table to fit a terminal of any size."""
 
 import heapq
 import textwrap
@@ -9,7 +9,7 @@ from rich.text import Text
 
 from agent.cli.remote.fleet import Gateway, Reader
 from agent.cli.terminal.columns import GAP, STATUS_STYLES, Cell, duration, figure, line, widths_of
-from agent.cli.watch.table import HISTORY, Board, Entry, Sample, Tag
+from agent.cli.watch.table import HISTORY, Entry, Sample, Tag, TagTable
 from agent.model.mistakes import shown
 
 _WEAKEST_DBM, _STRONGEST_DBM = -90, -30
@@ -27,22 +27,22 @@ TO_ASCII = str.maketrans(_STEPS + _EIGHTHS[1:] + "…°·", "_.-~=+*#" + "   ###
 """For a terminal that does not speak Unicode."""
 
 
-def draw(board: Board, title: str, note: str | None, width: int, height: int) -> list[Text]:
+def draw(tag_table: TagTable, title: str, note: str | None, width: int, height: int) -> list[Text]:
     """At most `height` lines. Tags get the room first, then readers, then events."""
     now = time.monotonic()
-    board.expire(now)
-    gateways = board.fleet.gateways()
+    tag_table.expire(now)
+    gateways = tag_table.fleet.gateways()
     top = [Text(title, "bold")] if height >= 8 else []
     top += [Text(part, "yellow") for part in _wrapped(note, width)[: 1 + height // 12]]
-    top += _fleet(board, gateways, width, max(2, height // 3), now)
+    top += _fleet(tag_table, gateways, width, max(2, height // 3), now)
     gap = [Text()] if height >= 12 else []
     room = height - len(top) - len(gap)
     log_lines = min(_LOG_LINES, room // 3) if room >= 9 else 0
     several = sum(len(gateway.readers) for _, gateway in gateways) > 1
-    lines = top + gap + _tags(board, several, width, room - log_lines - bool(log_lines), now)
+    lines = top + gap + _tags(tag_table, several, width, room - log_lines - bool(log_lines), now)
     if log_lines:
         lines += [Text()] * (height - log_lines - len(lines))
-        lines += _log(list(board.log)[-log_lines:])
+        lines += _log(list(tag_table.log)[-log_lines:])
     for each in lines:
         each.truncate(width, overflow="ellipsis")
     return lines[:height]
@@ -56,13 +56,13 @@ def _wrapped(text: str | None, width: int, indent: str = "") -> list[str]:
 
 
 def _fleet(
-    board: Board, gateways: list[tuple[str, Gateway]], width: int, room: int, now: float
+    tag_table: TagTable, gateways: list[tuple[str, Gateway]], width: int, room: int, now: float
 ) -> list[Text]:
     if not gateways:
         return [Text("No gateway that matches has been heard of yet.", "yellow")]
     count = sum(1 + len(gateway.readers) for _, gateway in gateways)
     if count > room:
-        gateways = sorted(gateways, key=lambda item: not _troubled(item[1], now))[:room]
+        gateways = sorted(gateways, key=lambda item: not _had_refusal(item[1], now))[:room]
     members: list[tuple[str, str, list[str], list[str]]] = []
     for name, gateway in gateways:
         members.append((name, gateway.status(now), gateway.alarms, _of_gateway(gateway, now)))
@@ -80,7 +80,7 @@ def _fleet(
         parts = filter(None, (head, warning, Text("  ".join(facts))))
         lines.append(Text("  ").join(parts))
         for alarm in alarms:
-            reason = _wrapped(board.reasons.get((place, alarm)), width, "  ")[: max(0, spare)]
+            reason = _wrapped(tag_table.reasons.get((place, alarm)), width, "  ")[: max(0, spare)]
             lines += [Text(part, "red") for part in reason]
             spare -= len(reason)
     if count > room:
@@ -88,7 +88,7 @@ def _fleet(
     return lines
 
 
-def _troubled(gateway: Gateway, now: float) -> bool:
+def _had_refusal(gateway: Gateway, now: float) -> bool:
     alarmed = gateway.alarms or any(reader.alarms for reader in gateway.readers.values())
     return bool(alarmed) or gateway.status(now) != "online"
 
@@ -115,16 +115,20 @@ def _of_reader(reader: Reader) -> list[str]:
     return [fact for fact in facts if fact]
 
 
-def _tags(board: Board, several: bool, width: int, room: int, now: float) -> list[Text]:
+def _tags(tag_table: TagTable, several: bool, width: int, room: int, now: float) -> list[Text]:
     """The strongest of the tags being read, in an order that holds still while one aims."""
 
     def strength(tag: Tag) -> tuple[bool, float]:
         return now - tag.read_at < _FRESH_S, _WEAKEST_DBM if tag.rssi_dbm is None else tag.rssi_dbm
 
-    rows = max(1, room - 1 - (len(board.present) > room - 1))
-    chosen = [(tag, False) for tag in heapq.nlargest(rows, board.present.values(), key=strength)]
-    hidden = len(board.present) - len(chosen)
-    chosen += [(tag, True) for tag, _ in reversed(board.departed.values())][: rows - len(chosen)]
+    rows = max(1, room - 1 - (len(tag_table.present) > room - 1))
+    chosen = [
+        (tag, False) for tag in heapq.nlargest(rows, tag_table.present.values(), key=strength)
+    ]
+    hidden = len(tag_table.present) - len(chosen)
+    chosen += [(tag, True) for tag, _ in reversed(tag_table.departed.values())][
+        : rows - len(chosen)
+    ]
     chosen.sort(key=lambda row: (not row[0].name, row[0].label.casefold(), row[0].source))
     widths = _widths([tag for tag, _ in chosen], several, width)
     right = [index for index, name in enumerate(widths) if name in _FIGURES]

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from agent.integrations.homeassistant import discovery
 from agent.integrations.homeassistant.entities import GATEWAY_PLATFORMS, PLATFORMS
-from agent.integrations.homeassistant.topics import Places
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.mqtt.outgoing import Message, Outgoing
 from agent.store.store import Store
 
@@ -17,22 +17,24 @@ _LISTS = ("prefixes", "readers", "epcs")
 Listing = dict[str, list[str]]
 
 
-class Catalogue:
+class Announced:
     """On the main thread, but for `connected`.
 
     What is withdrawn stays listed until a connection has lasted for `settle_s`. By then the broker
     has the deletions, and a Home Assistant that was cut off from it has come back and been told.
     """
 
-    def __init__(self, places: Places, store: Store, outgoing: Outgoing, settle_s: float) -> None:
-        self._places = places
+    def __init__(
+        self, topics: HomeAssistantTopics, store: Store, outgoing: Outgoing, settle_s: float
+    ) -> None:
+        self._topics = topics
         self._store = store
         self._outgoing = outgoing
         self._settle_s = settle_s
         self._settle_at = math.inf
         note = store.note(NOTE, {})
         # Under another name this may be a cloned SD card, and those entities the original's.
-        ours = note.get("node") == places.node
+        ours = note.get("node") == topics.node
         self._listed: Listing = {key: note[key] if ours else [] for key in _LISTS}
         self._wanted: Listing = {key: [] for key in _LISTS}
         self._deleted: set[str] = set(note.get("deleted", ()) if ours else ())
@@ -41,13 +43,15 @@ class Catalogue:
 
     def want(self, enabled: bool, readers: Collection[str], epcs: Collection[str]) -> None:
         """Withdraws everything else."""
-        lists = ([self._places.prefix], readers, epcs)
+        lists = ([self._topics.prefix], readers, epcs)
         self._wanted = {
             key: sorted(items) if enabled else [] for key, items in zip(_LISTS, lists, strict=True)
         }
         self._listed = {key: sorted({*self._listed[key], *self._wanted[key]}) for key in _LISTS}
-        kept, before = dict(self._topics(self._wanted)), self._withdrawn
-        self._withdrawn = {t: removal for t, removal in self._topics(self._listed) if t not in kept}
+        kept, before = dict(self._retained_topics(self._wanted)), self._withdrawn
+        self._withdrawn = {
+            t: removal for t, removal in self._retained_topics(self._listed) if t not in kept
+        }
         self._deleted &= self._withdrawn.keys()
         self._keep()
         for topic in self._withdrawn:
@@ -81,24 +85,24 @@ class Catalogue:
             self._keep()
 
     def _keep(self) -> None:
-        note = {"node": self._places.node, **self._listed, "deleted": sorted(self._deleted)}
+        note = {"node": self._topics.node, **self._listed, "deleted": sorted(self._deleted)}
         self._store.put(NOTE, note if self._listed["prefixes"] else None)
 
-    def _topics(self, listing: Listing) -> Iterator[tuple[str, bytes | None]]:
+    def _retained_topics(self, listing: Listing) -> Iterator[tuple[str, bytes | None]]:
         """The retained topics. Those of discovery come with a removal that is safe to repeat."""
         for prefix in listing["prefixes"]:
-            places = replace(self._places, prefix=prefix)
+            topics = replace(self._topics, prefix=prefix)
             for reader in listing["readers"]:
-                removal = discovery.without_entities(places.device_id(reader), PLATFORMS)
-                yield places.reader_config(reader), removal
+                removal = discovery.without_entities(topics.device_id(reader), PLATFORMS)
+                yield topics.reader_config(reader), removal
             for epc in listing["epcs"]:
-                yield places.tag_config(epc), b""
-            yield places.gateway_config, discovery.without_entities(places.node, GATEWAY_PLATFORMS)
-        places = self._places
+                yield topics.tag_config(epc), b""
+            yield topics.gateway_config, discovery.without_entities(topics.node, GATEWAY_PLATFORMS)
+        topics = self._topics
         for reader in listing["readers"]:
-            yield places.readings(reader), None
-            yield places.last_tag(reader), None
+            yield topics.readings(reader), None
+            yield topics.last_tag(reader), None
         for epc in listing["epcs"]:
-            yield places.presence(epc), None
+            yield topics.presence(epc), None
         if listing["prefixes"]:
-            yield places.sensors_status, None
+            yield topics.sensors_status, None

@@ -6,14 +6,14 @@ from typing import Any
 
 import orjson
 
-from agent.commands.queue import Desk
+from agent.commands.queue import CommandQueue
 from agent.commands.request import Request
 from agent.config.models import Config
 from agent.events.emitter import Event
 from agent.integrations.homeassistant import discovery
 from agent.integrations.homeassistant.entities import Abilities
 from agent.integrations.homeassistant.outputs import Outputs
-from agent.integrations.homeassistant.topics import Places
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.model.commands import GetGpio
 from agent.model.settings import highest
 from agent.mqtt.outgoing import Outgoing
@@ -35,13 +35,17 @@ class Device:
     """On the main thread. The reader's thread sets `last_arrival` and feeds `outputs`."""
 
     def __init__(
-        self, places: Places, desk: Desk, outgoing: Outgoing, wake: Callable[[], None]
+        self,
+        topics: HomeAssistantTopics,
+        queue: CommandQueue,
+        outgoing: Outgoing,
+        wake: Callable[[], None],
     ) -> None:
-        self._places = places
-        self._submit = desk.submit
-        self._reporter = desk.reporter
-        self._session = desk.session
-        self._name = desk.session.name
+        self._topics = topics
+        self._submit = queue.submit
+        self._reporter = queue.reporter
+        self._session = queue.session
+        self._name = queue.session.name
         self._outgoing = outgoing
         self.outputs = Outputs(wake)
         self.last_arrival: Event | None = None
@@ -50,8 +54,8 @@ class Device:
         self._readings: dict[str, Any] = {}
         self._measured: dict[str, Any] = {}
         self._measured_at = 0.0
-        if last_tag := desk.session.store.note(_LAST_TAGS + self._name):
-            outgoing.retain(places.last_tag(self._name), orjson.dumps(last_tag))
+        if last_tag := queue.session.store.note(_LAST_TAGS + self._name):
+            outgoing.retain(topics.last_tag(self._name), orjson.dumps(last_tag))
 
     def status_changed(self, online: bool) -> None:
         """On the reader's thread. A reader that was away may have lost its outputs."""
@@ -86,13 +90,13 @@ class Device:
         can = Abilities(identity.get("capabilities", ()), identity.get("limits", {}), config.allow)
         if (identity, can) != self._announced:
             self._announced = identity, can
-            message = discovery.of_reader(self._places, self._name, identity, can)
-            self._outgoing.retain(self._places.reader_config(self._name), message)
+            message = discovery.of_reader(self._topics, self._name, identity, can)
+            self._outgoing.retain(self._topics.reader_config(self._name), message)
 
     def _show_readings(self, state: Mapping[str, Any], measure_s: float) -> None:
         settings = state.get("settings", {})
         readings = {
-            "tags_present": self._session.tagging.presence.present,
+            "tags_present": self._session.tag_events.presence.present,
             "alarms": sorted(self._session.alarms.standing),
             **{key: settings[key] for key in ("region", "power_level") if key in settings},
             **self.outputs.levels,
@@ -110,7 +114,7 @@ class Device:
         if (readings, measured) != (self._readings, self._measured):
             self._readings, self._measured = readings, measured
             payload = orjson.dumps(readings | measured)
-            self._outgoing.retain(self._places.readings(self._name), payload)
+            self._outgoing.retain(self._topics.readings(self._name), payload)
 
     def _show_last_tag(self) -> None:
         if (event := self.last_arrival) and event is not self._shown_arrival:
@@ -119,4 +123,4 @@ class Device:
             tag = name if name and name not in _NOT_A_STATE else event["epc"]
             last_tag = {"tag": tag, "epc": event["epc"], "time": event["time"]}
             self._session.store.put(_LAST_TAGS + self._name, last_tag)
-            self._outgoing.retain(self._places.last_tag(self._name), orjson.dumps(last_tag))
+            self._outgoing.retain(self._topics.last_tag(self._name), orjson.dumps(last_tag))

@@ -13,40 +13,42 @@ from agent.integrations.homeassistant.entities import (
     Abilities,
     Entity,
 )
-from agent.integrations.homeassistant.topics import Places
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
 
 _ORIGIN = {"name": "uhf2mqtt", "sw_version": __version__}
 _DEVICE_KEYS = {"model": "model", "firmware": "sw_version", "uuid": "serial_number"}
 
 
-def of_gateway(places: Places) -> bytes:
-    device = {**_gateway(places), "model": "uhf2mqtt", "sw_version": __version__}
-    components = _components(places.node, entities.of_gateway(places), GATEWAY_PLATFORMS)
-    return _message(device, components=components, **_available(places))
+def of_gateway(topics: HomeAssistantTopics) -> bytes:
+    device = {**_gateway(topics), "model": "uhf2mqtt", "sw_version": __version__}
+    components = _components(topics.node, entities.of_gateway(topics), GATEWAY_PLATFORMS)
+    return _message(device, components=components, **_available(topics))
 
 
-def of_reader(places: Places, reader: str, identity: Mapping[str, Any], can: Abilities) -> bytes:
-    device_id = places.device_id(reader)
+def of_reader(
+    topics: HomeAssistantTopics, reader: str, identity: Mapping[str, Any], can: Abilities
+) -> bytes:
+    device_id = topics.device_id(reader)
     device = {
         "identifiers": [device_id],
-        "name": f"{places.gateway} {reader}",
-        "via_device": places.node,
+        "name": f"{topics.gateway} {reader}",
+        "via_device": topics.node,
         **{theirs: identity[ours] for ours, theirs in _DEVICE_KEYS.items() if ours in identity},
     }
-    components = _components(device_id, entities.of_reader(places, reader, can), PLATFORMS)
+    components = _components(device_id, entities.of_reader(topics, reader, can), PLATFORMS)
     if can.capabilities:  # Of a reader that was never seen, nobody knows what it lacks.
         components = _removals(PLATFORMS) | components
-    available = _available(places, places.topics(reader, "status"))
+    available = _available(topics, topics.own(reader, "status"))
     return _message(device, components=components, **available)
 
 
-def of_named_tag(places: Places, epc: str, name: str) -> bytes:
+def of_named_tag(topics: HomeAssistantTopics, epc: str, name: str) -> bytes:
     """A message of its own, so that none grows with the number of names."""
     return _message(
-        _gateway(places),
-        unique_id=f"{places.node}__{epc}",
-        **entities.of_named_tag(places, epc, name),
-        **_available(places, places.sensors_status),
+        _gateway(topics),
+        unique_id=f"{topics.node}__{epc}",
+        **entities.of_named_tag(topics, epc, name),
+        **_available(topics, topics.sensors_status),
     )
 
 
@@ -55,8 +57,8 @@ def without_entities(device_id: str, platforms: Mapping[str, str]) -> bytes:
     return _message({"identifiers": [device_id]}, components=_removals(platforms))
 
 
-def _gateway(places: Places) -> dict[str, Any]:
-    return {"identifiers": [places.node], "name": places.gateway}
+def _gateway(topics: HomeAssistantTopics) -> dict[str, Any]:
+    return {"identifiers": [topics.node], "name": topics.gateway}
 
 
 def _components(
@@ -73,9 +75,9 @@ def _removals(platforms: Mapping[str, str]) -> dict[str, Entity]:
     return {key: {"platform": platform} for key, platform in platforms.items()}
 
 
-def _available(places: Places, *more: str) -> dict[str, Any]:
-    topics = [{"topic": topic} for topic in (places.topics("status"), *more)]
-    return {"availability": topics, "availability_mode": "all"}
+def _available(topics: HomeAssistantTopics, *more: str) -> dict[str, Any]:
+    each = [{"topic": topic} for topic in (topics.own("status"), *more)]
+    return {"availability": each, "availability_mode": "all"}
 
 
 def _message(device: dict[str, Any], **rest: Any) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 import orjson
 
-from agent.integrations.homeassistant.topics import Places
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.model.commands import COMMANDS
 from agent.model.payloads import GatewayAlarm, ReaderAlarm
 
@@ -47,24 +47,24 @@ class Abilities:
         return able and COMMANDS[command].permission in self.allow
 
 
-def of_reader(places: Places, reader: str, can: Abilities) -> dict[str, Entity]:
-    readings = {"state_topic": places.readings(reader)}
-    commands = {"command_topic": places.topics(reader, "command")}
+def of_reader(topics: HomeAssistantTopics, reader: str, can: Abilities) -> dict[str, Entity]:
+    readings = {"state_topic": topics.readings(reader)}
+    commands = {"command_topic": topics.own(reader, "command")}
     entities: dict[str, Entity] = {
-        "scanner": {"topic": places.scan(reader), "value_template": _if_fresh("value_json.epc")},
+        "scanner": {"topic": topics.scan(reader), "value_template": _if_fresh("value_json.epc")},
         "tag": {
             "name": "Tag",
             "icon": "mdi:tag-arrow-right",
-            "state_topic": places.event(reader),
+            "state_topic": topics.event(reader),
             "event_types": ["arrived", "departed"],
             "value_template": _if_fresh("value"),
         },
         "last_tag": {
             "name": "Last tag",
             "icon": "mdi:tag",
-            "state_topic": places.last_tag(reader),
+            "state_topic": topics.last_tag(reader),
             "value_template": _field("tag"),
-            **attributes_from(places.last_tag(reader)),
+            **attributes_from(topics.last_tag(reader)),
         },
         **{key: entity | readings for key, entity in _sensors(can)},
         **{key: entity | readings | commands for key, entity in _switches(can)},
@@ -72,22 +72,22 @@ def of_reader(places: Places, reader: str, can: Abilities) -> dict[str, Entity]:
         **{key: entity | commands for key, entity in _buttons(can)},
     }
     # It has most to say when the reader is not available.
-    entities["reader_offline"]["availability"] = [{"topic": places.topics("status")}]
+    entities["reader_offline"]["availability"] = [{"topic": topics.own("status")}]
     return entities
 
 
-def of_gateway(places: Places) -> dict[str, Entity]:
-    heartbeat = {"state_topic": places.topics("heartbeat")}
+def of_gateway(topics: HomeAssistantTopics) -> dict[str, Entity]:
+    heartbeat = {"state_topic": topics.own("heartbeat")}
     return {alarm: _problem(alarm) | heartbeat for alarm in GATEWAY_PLATFORMS}
 
 
-def of_named_tag(places: Places, epc: str, name: str) -> Entity:
+def of_named_tag(topics: HomeAssistantTopics, epc: str, name: str) -> Entity:
     return {
         "name": name,
         "device_class": "presence",
-        "state_topic": places.presence(epc),
+        "state_topic": topics.presence(epc),
         "value_template": _on_off("value_json.readers"),
-        **attributes_from(places.presence(epc)),
+        **attributes_from(topics.presence(epc)),
     }
 
 

@@ -5,16 +5,16 @@ from itertools import islice
 
 import structlog
 
-from agent.commands.queue import Desk
+from agent.commands.queue import CommandQueue
 from agent.commands.request import Request
 from agent.config.models import Config
-from agent.events.emitter import Event, Events
+from agent.events.emitter import Event, EventEmitter
 from agent.integrations.homeassistant import discovery
-from agent.integrations.homeassistant.announced import Catalogue
+from agent.integrations.homeassistant.announced import Announced
 from agent.integrations.homeassistant.device import Device, forget_others
 from agent.integrations.homeassistant.named_tags import NamedTags
-from agent.integrations.homeassistant.topics import Places
-from agent.integrations.homeassistant.triggers import Live
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
+from agent.integrations.homeassistant.triggers import Triggers
 from agent.mqtt.client import Incoming
 from agent.mqtt.connection import Connection
 from agent.mqtt.outgoing import Outgoing
@@ -35,40 +35,44 @@ class HomeAssistant:
     def __init__(
         self,
         config: Config,
-        desks: Mapping[str, Desk],
-        events: Events,
+        queues: Mapping[str, CommandQueue],
+        events: EventEmitter,
         publisher: Publisher,
         outgoing: Outgoing,
         connection: Connection,
         wake: Callable[[], None],
     ) -> None:
         self._options = options = config.homeassistant
-        self._desks = desks = desks if options.enabled else {}
+        self._queues = queues = queues if options.enabled else {}
         self._outgoing = outgoing
         self._wake = wake
-        topics = Topics(config.mqtt.base_topic, config.gateway)
-        self._places = places = Places(topics, config.gateway, options.discovery_prefix)
+        own = Topics(config.mqtt.base_topic, config.gateway)
+        self._topics = topics = HomeAssistantTopics(own, config.gateway, options.discovery_prefix)
         settle_s = _SETTLE_S + 2 * config.mqtt.keepalive_s  # A dead connection has shown by then.
-        self._catalogue = Catalogue(places, events.store, outgoing, settle_s)
-        self._devices = {name: Device(places, desk, outgoing, wake) for name, desk in desks.items()}
-        self._live = {name: Live(places, name, options, outgoing) for name in desks}
-        present = {
-            name: {visit.read.epc.hex().upper() for visit in desk.session.tagging.presence.visits()}
-            for name, desk in desks.items()
+        self._announced = Announced(topics, events.store, outgoing, settle_s)
+        self._devices = {
+            name: Device(topics, queue, outgoing, wake) for name, queue in queues.items()
         }
-        self._named = NamedTags(places, outgoing, present)
+        self._triggers = {name: Triggers(topics, name, options, outgoing) for name in queues}
+        present = {
+            name: {
+                visit.read.epc.hex().upper() for visit in queue.session.tag_events.presence.visits()
+            }
+            for name, queue in queues.items()
+        }
+        self._named = NamedTags(topics, outgoing, present)
         self._born = False
 
-        forget_others(desks, events.store)
+        forget_others(queues, events.store)
         connection.subscribe(options.status_topic, self._on_birth)
-        connection.on_connected.append(self._catalogue.connected)
+        connection.on_connected.append(self._announced.connected)
         if options.enabled:
             events.listeners.append(self._on_event)
             publisher.state_watchers.append(lambda _reader, _state: wake())
             publisher.status_watchers.append(self._on_status)
             connection.on_connected.append(self._named.catch_up)
             self._named.catch_up()
-            outgoing.retain(places.gateway_config, discovery.of_gateway(places))
+            outgoing.retain(topics.gateway_config, discovery.of_gateway(topics))
         self.reload(config)
         self.tick()
 
@@ -85,7 +89,7 @@ class HomeAssistant:
             )
         names = dict(islice(config.names.items(), limit))
         self._named.use(names)
-        self._catalogue.want(options.enabled, self._desks, names)
+        self._announced.want(options.enabled, self._queues, names)
 
     def tick(self) -> None:
         if self._born:
@@ -93,13 +97,13 @@ class HomeAssistant:
             self._announce_again()
         for device in self._devices.values():
             device.tick(self._config)
-        self._named.tick(any(desk.session.online for desk in self._desks.values()))
-        self._catalogue.tick()
+        self._named.tick(any(queue.session.online for queue in self._queues.values()))
+        self._announced.tick()
 
     def _announce_again(self) -> None:
-        self._catalogue.repeat()
+        self._announced.repeat()
         if self._options.enabled:
-            self._outgoing.retain(self._places.gateway_config, discovery.of_gateway(self._places))
+            self._outgoing.retain(self._topics.gateway_config, discovery.of_gateway(self._topics))
         for device in self._devices.values():
             device.announce_again()
             device.tick(self._config)
@@ -121,7 +125,9 @@ class HomeAssistant:
     def _on_event(self, _topic: str, event: Event) -> None:
         if (kind := event["event"]) in ("arrived", "departed"):
             reader = event["reader"]
-            self._live[reader].tell(event, self._desks[reader].session.wanted.tags.depart_after_s)
+            self._triggers[reader].tell(
+                event, self._queues[reader].session.wanted.tags.depart_after_s
+            )
             self._named.moved(reader, event["epc"], kind == "arrived")
             if kind == "arrived":
                 self._devices[reader].last_arrival = event

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import orjson
 
 from agent.integrations.homeassistant import discovery
-from agent.integrations.homeassistant.topics import Places
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.mqtt.outgoing import Outgoing
 
 _CATCH_UP_S = 0.5
@@ -17,8 +17,10 @@ _CATCH_UP_S = 0.5
 class NamedTags:
     """`present` has the EPCs that each reader begins with: those get no `arrived`."""
 
-    def __init__(self, places: Places, outgoing: Outgoing, present: dict[str, set[str]]) -> None:
-        self._places = places
+    def __init__(
+        self, topics: HomeAssistantTopics, outgoing: Outgoing, present: dict[str, set[str]]
+    ) -> None:
+        self._topics = topics
         self._outgoing = outgoing
         self._present = present
         """The unnamed too, as a reload may name a tag that is there already."""
@@ -35,7 +37,7 @@ class NamedTags:
         """
         with self._lock:
             self._available, self._caught_up_at = False, time.monotonic() + _CATCH_UP_S
-            self._outgoing.retain(self._places.sensors_status, b"offline")
+            self._outgoing.retain(self._topics.sensors_status, b"offline")
 
     def tick(self, any_reader_online: bool) -> None:
         with self._lock:
@@ -43,7 +45,7 @@ class NamedTags:
             if (available := any_reader_online and caught_up) != self._available:
                 self._available = available
                 status = b"online" if available else b"offline"
-                self._outgoing.retain(self._places.sensors_status, status)
+                self._outgoing.retain(self._topics.sensors_status, status)
 
     def moved(self, reader: str, epc: str, here: bool) -> None:
         """On the reader's thread."""
@@ -68,10 +70,10 @@ class NamedTags:
             self._announce(epc, name)
 
     def _announce(self, epc: str, name: str) -> None:
-        message = discovery.of_named_tag(self._places, epc, name)
-        self._outgoing.retain(self._places.tag_config(epc), message)
+        message = discovery.of_named_tag(self._topics, epc, name)
+        self._outgoing.retain(self._topics.tag_config(epc), message)
 
     def _publish(self, epc: str) -> None:
         readers = [reader for reader, epcs in self._present.items() if epc in epcs]
         payload = bytes(memoryview(orjson.dumps({"epc": epc, "readers": readers})))
-        self._outgoing.retain(self._places.presence(epc), payload)
+        self._outgoing.retain(self._topics.presence(epc), payload)

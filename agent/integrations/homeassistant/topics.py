@@ -14,15 +14,15 @@ def escape(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Places:
-    topics: Topics
+class HomeAssistantTopics:
+    own: Topics
     gateway: str
     prefix: str
 
     @property
     def node(self) -> str:
         """A level of each of the gateway's discovery topics, for the broker's ACL to name."""
-        return f"{escape(self.topics.base)}__{escape(self.gateway)}"
+        return f"{escape(self.own.base)}__{escape(self.gateway)}"
 
     def device_id(self, reader: str) -> str:
         return f"{self.node}__reader-{escape(reader)}"
@@ -38,22 +38,22 @@ class Places:
         return f"{self.prefix}/binary_sensor/{self.node}/{epc}/config"
 
     def readings(self, reader: str) -> str:
-        return self.topics(reader, "ha", "state")
+        return self.own(reader, "ha", "state")
 
     def last_tag(self, reader: str) -> str:
-        return self.topics(reader, "ha", "last_tag")
+        return self.own(reader, "ha", "last_tag")
 
     def scan(self, reader: str) -> str:
-        return self.topics(reader, "ha", "scan")
+        return self.own(reader, "ha", "scan")
 
     def event(self, reader: str) -> str:
-        return self.topics(reader, "ha", "event")
+        return self.own(reader, "ha", "event")
 
     # A reader may be called "names" too: no EPC is spelt like one of its leaves.
 
     def presence(self, epc: str) -> str:
-        return self.topics("names", "ha", epc)
+        return self.own("names", "ha", epc)
 
     @property
     def sensors_status(self) -> str:
-        return self.topics("names", "ha", "status")
+        return self.own("names", "ha", "status")

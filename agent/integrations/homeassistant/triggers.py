@@ -7,7 +7,7 @@ import orjson
 
 from agent.config.models import HomeAssistantConfig
 from agent.events.emitter import Event
-from agent.integrations.homeassistant.topics import Places
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.model import clock
 from agent.mqtt.outgoing import Outgoing
 
@@ -17,13 +17,17 @@ _OVERDUE_S = 10.0
 _UNNAMED_PER_S, _UNNAMED_BURST = 20, 100
 
 
-class Live:
+class Triggers:
     """One for each reader, on its thread."""
 
     def __init__(
-        self, places: Places, reader: str, config: HomeAssistantConfig, outgoing: Outgoing
+        self,
+        topics: HomeAssistantTopics,
+        reader: str,
+        config: HomeAssistantConfig,
+        outgoing: Outgoing,
     ) -> None:
-        self._scan_topic, self._event_topic = places.scan(reader), places.event(reader)
+        self._scan_topic, self._event_topic = topics.scan(reader), topics.event(reader)
         self._all = config.scan == "all"
         self._max_age_s = config.max_age_s
         self._outgoing = outgoing

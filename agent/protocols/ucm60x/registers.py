@@ -48,7 +48,7 @@ class Registers:
                 self._check_power,
                 flash="never",
                 blind=lambda _name, _value: True,
-                covers="power_dbm",
+                overrides="power_dbm",
             ),
             Register(
                 ("session", "target"),

@@ -26,9 +26,11 @@ class Ram:
     def current(self) -> Values:
         return {**self._read, **self._flash.unread}
 
-    def covers(self) -> list[Register]:
+    def overrides(self) -> list[Register]:
         """The registers that are overriding another setting."""
-        return [r for r in self._driver.registers if r.covers and r.names[0] in self._flash.unread]
+        return [
+            r for r in self._driver.registers if r.overrides and r.names[0] in self._flash.unread
+        ]
 
     def remembered(self) -> Values:
         """What we set, cannot read back, and may have saved. The driver must be told again."""
@@ -38,7 +40,7 @@ class Ram:
 
     def forget_all_but(self, wanted: Values) -> None:
         """A reader that was away may have lost its passing settings."""
-        keep = {*wanted, *(name for r in self.covers() for name in (r.covers, *r.names))}
+        keep = {*wanted, *(name for r in self.overrides() for name in (r.overrides, *r.names))}
         self._flash.set_unread({n: v for n, v in self._flash.unread.items() if n in keep})
 
     def refresh(self, registers: Iterable[Register]) -> None:
@@ -59,21 +61,21 @@ class Ram:
         self._flash.compare({**self.current, **place})
 
     def write(self, register: Register, values: Values) -> None:
-        if register.covers:
-            self._prepare_cover(register, values)
+        if register.overrides:
+            self._prepare_override(register, values)
         try:
             self._insist(lambda: register.write(values, self.current))
         except Failure as failure:
-            if register.covers and not isinstance(failure, NoAnswer):
-                self.uncover(register)
+            if register.overrides and not isinstance(failure, NoAnswer):
+                self.end_override(register)
             raise
-        ended = {*values, *(r.names[0] for r in self._driver.registers if r.covers in values)}
+        ended = {*values, *(r.names[0] for r in self._driver.registers if r.overrides in values)}
         unread = {n: value for n, value in self._flash.unread.items() if n not in ended}
         self._flash.set_unread(unread | {n: v for n, v in values.items() if register.blind(n, v)})
         if register.flash != "at_once":
             self._read |= self._insist(register.read)
 
-    def uncover(self, register: Register) -> None:
+    def end_override(self, register: Register) -> None:
         self.write(*self._beneath(register))
 
     def verify(self, values: Values) -> None:
@@ -82,19 +84,19 @@ class Ram:
                 reason = f"reads back as {found} after it was set"
                 raise Failure("reader_error", reason, setting=name)
 
-    def _prepare_cover(self, register: Register, values: Values) -> None:
-        """Under a cover the reader may report either value, so the one beneath is remembered."""
-        covered, beneath = self._beneath(register)
-        if register in self.covers():  # A reboot may have changed it, unseen.
-            self._insist(lambda: covered.write(beneath, self.current))
+    def _prepare_override(self, register: Register, values: Values) -> None:
+        """The reader may then report either value, so the one beneath is remembered."""
+        overridden, beneath = self._beneath(register)
+        if register in self.overrides():  # A reboot may have changed it, unseen.
+            self._insist(lambda: overridden.write(beneath, self.current))
         self._flash.about_to_change({}, beneath | values)
 
     def _beneath(self, register: Register) -> tuple[Register, Values]:
-        name = str(register.covers)
+        name = str(register.overrides)
         if name not in self.current:
             raise Failure("reader_error", f"needs {name}, which the reader does not tell")
-        covered = next(other for other in self._driver.registers if name in other.names)
-        return covered, {name: self.current[name]}
+        overridden = next(other for other in self._driver.registers if name in other.names)
+        return overridden, {name: self.current[name]}
 
     def _insist(self, operation: Callable[[], T], again_if_refused: bool = False) -> T:
         """Silence twice over, from a reader that is there, is a refusal."""

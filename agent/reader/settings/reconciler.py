@@ -50,7 +50,7 @@ class Reconciler:
         settings = self._ram.remembered() | wanted.settings.values()
         self._ram.forget_all_but(settings)
         self._ram.refresh(self._driver.registers)
-        return self._lenient(settings, wanted.save, self._driver.registers)
+        return self._apply_what_is_accepted(settings, wanted.save, self._driver.registers)
 
     def survey(self, wanted: Wanted) -> None:
         """Lists what would be refused, and sends nothing."""
@@ -66,7 +66,7 @@ class Reconciler:
         registers = [r for r in registers if names.intersection(r.names)]
         self._ram.refresh(registers)
         settings = {n: settings[n] for r in registers for n in r.names if n in settings}
-        return bool(self._lenient(settings, wanted.save, registers).changed)
+        return bool(self._apply_what_is_accepted(settings, wanted.save, registers).changed)
 
     def change(self, wanted: Wanted, before: Wanted) -> Outcome:
         """All or nothing: if one setting is refused, the others are put back."""
@@ -102,7 +102,9 @@ class Reconciler:
         with self._flash_write():
             self._driver.save()
 
-    def _lenient(self, settings: Values, save: bool, registers: list[Register]) -> Outcome:
+    def _apply_what_is_accepted(
+        self, settings: Values, save: bool, registers: list[Register]
+    ) -> Outcome:
         steps = [
             step
             for step in self._plan(settings, save, resend=True, refusals=self.refused)
@@ -151,7 +153,7 @@ class Reconciler:
                         raise Failure("invalid", reason, setting=changed[0])
                     self._flash.check_budget()
                 unsure = resend and any(register.blind(*item) for item in values.items())
-                if changed or unsure or register.covers in rewritten:
+                if changed or unsure or register.overrides in rewritten:
                     rewritten.update(values)
                     yield _Step(register, values, changed)
 
@@ -167,9 +169,9 @@ class Reconciler:
         self, steps: list[_Step], settings: Values, refusals: dict[str, str] | None
     ) -> Outcome:
         outcome = Outcome()
-        for register in self._ram.covers():
+        for register in self._ram.overrides():
             if register.names[0] not in settings:
-                self._ram.uncover(register)
+                self._ram.end_override(register)
                 outcome.changed.append(register.names[0])
         current = self.current
         self._flash.about_to_change(
@@ -212,9 +214,9 @@ class Reconciler:
     def _flash_write(self) -> Iterator[None]:
         self._flash.check_budget()
         unread = self._flash.unread
-        covers = self._ram.covers()
-        for register in covers:
-            self._ram.uncover(register)
+        overrides = self._ram.overrides()
+        for register in overrides:
+            self._ram.end_override(register)
         self._driver.tidy()
         self._flash.about_to_write()
         try:
@@ -223,7 +225,7 @@ class Reconciler:
             self.refused.pop("save", None)
         finally:
             with suppress(NoAnswer):
-                for register in covers:
+                for register in overrides:
                     self._ram.write(register, {name: unread[name] for name in register.names})
 
     def _undo(self, steps: list[_Step], was: Values) -> None:
@@ -234,7 +236,7 @@ class Reconciler:
             old = {name: was[name] for name in register.names if name in was}
             changed = [name for name, value in old.items() if self.current.get(name) != value]
             changed = [name for name in changed if name in asked] or changed
-            touched = any(step.register.names == (register.covers,) for step in steps)
+            touched = any(step.register.names == (register.overrides,) for step in steps)
             if changed or (old and touched):
                 undo.append(_Step(register, old, changed))
         undo.sort(key=lambda step: _rank(step.register, was))
@@ -244,7 +246,7 @@ class Reconciler:
 def _rank(register: Register, current: Values) -> tuple[bool, bool, bool]:
     """What saves by itself goes last, and what could not be put back as late as it can."""
     unknown = any(name not in current for name in register.names)
-    return register.flash == "at_once", bool(register.covers), unknown
+    return register.flash == "at_once", bool(register.overrides), unknown
 
 
 def _lasts(step: _Step) -> bool:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from agent.commands import parsing
 from agent.integrations.homeassistant import discovery
 from agent.integrations.homeassistant.entities import PLATFORMS, Abilities
-from agent.integrations.homeassistant.topics import Places
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.model.commands import COMMANDS, DEFAULT_PERMISSIONS
 from agent.mqtt.topics import Topics
 
@@ -19,13 +19,13 @@ ABLE = (
 LIMITS = {"min_power_dbm": 5, "max_power_dbm": 26, "regions": ["eu", "us"], "pins": 4}
 
 
-def places(base="uhf2mqtt", gateway="dock"):
-    return Places(Topics(base, gateway), gateway, "homeassistant")
+def topics(base="uhf2mqtt", gateway="dock"):
+    return HomeAssistantTopics(Topics(base, gateway), gateway, "homeassistant")
 
 
 def components(capabilities=ABLE, allow=DEFAULT_PERMISSIONS, at=None, reader="door"):
     can = Abilities(capabilities, LIMITS, allow)
-    return json.loads(discovery.of_reader(at or places(), reader, {}, can))["components"]
+    return json.loads(discovery.of_reader(at or topics(), reader, {}, can))["components"]
 
 
 def offered(**arguments):
@@ -33,16 +33,16 @@ def offered(**arguments):
 
 
 def test_the_ids_that_an_acl_is_written_for():
-    at = places("site/a", "dock-3.é")
+    at = topics("site/a", "dock-3.é")
     assert at.node == "site_2Fa__dock-3_2E_C3_A9"
     assert (
-        places().reader_config("a b") == "homeassistant/device/uhf2mqtt__dock/reader-a_20b/config"
+        topics().reader_config("a b") == "homeassistant/device/uhf2mqtt__dock/reader-a_20b/config"
     )
 
 
 @given(st.tuples(*[st.text("a_2EF. -/é\n", min_size=1, max_size=5)] * 3))
 def test_an_id_is_legal_and_gives_back_its_names(names):
-    device_id = places(*names[:2]).device_id(names[2])
+    device_id = topics(*names[:2]).device_id(names[2])
     assert re.fullmatch(r"[a-zA-Z0-9_-]+", device_id)
     base, gateway, reader = (
         re.sub(rb"_(..)", lambda code: bytes.fromhex(code[1].decode()), part).decode()
@@ -84,7 +84,7 @@ def test_no_name_gets_into_a_template_or_a_tags_topics():
     def templates(entity):
         return {key: text for key, text in entity.items() if key.endswith("template")}
 
-    odd = places("it's {{ 1 }}", "a b")
+    odd = topics("it's {{ 1 }}", "a b")
     for key, entity in components(at=odd, reader="c.d").items():
         assert templates(entity) == templates(components()[key])
     name = '{{ 1 }} "a" / # + \x1b\n'

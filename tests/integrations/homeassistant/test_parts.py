@@ -9,11 +9,11 @@ import pytest
 from agent.commands.request import Request
 from agent.config.models import HomeAssistantConfig
 from agent.events.alarms import Alarms
-from agent.events.emitter import Events
-from agent.integrations.homeassistant.announced import NOTE, Catalogue
+from agent.events.emitter import EventEmitter
+from agent.integrations.homeassistant.announced import NOTE, Announced
 from agent.integrations.homeassistant.outputs import Outputs
-from agent.integrations.homeassistant.topics import Places
-from agent.integrations.homeassistant.triggers import Live
+from agent.integrations.homeassistant.topics import HomeAssistantTopics
+from agent.integrations.homeassistant.triggers import Triggers
 from agent.model import clock
 from agent.model.commands import SetGpio, SetRelay
 from agent.model.errors import Failure
@@ -31,17 +31,17 @@ def store(tmp_path):
 
 @pytest.fixture
 def outgoing(store):
-    outgoing = Outgoing("u/dock/", store, Alarms(Events(store, "dock")))
+    outgoing = Outgoing("u/dock/", store, Alarms(EventEmitter(store, "dock")))
     outgoing.begin()
     return outgoing
 
 
-def places(gateway="dock", prefix="ha"):
-    return Places(Topics("u", gateway), gateway, prefix)
+def topics(gateway="dock", prefix="ha"):
+    return HomeAssistantTopics(Topics("u", gateway), gateway, prefix)
 
 
 def told(outgoing, events, **options):
-    live = Live(places(), "door", HomeAssistantConfig(**options), outgoing)
+    live = Triggers(topics(), "door", HomeAssistantConfig(**options), outgoing)
     for event in events:
         live.tell(event, 5)
     messages = iter(outgoing.next_live, None)
@@ -84,53 +84,53 @@ def deleted(outgoing):
 
 
 def test_a_removal_is_remembered_until_a_connection_has_lasted(store, outgoing):
-    Catalogue(places(), store, outgoing, 0).want(True, ["door"], ["AB", "CD"])
+    Announced(topics(), store, outgoing, 0).want(True, ["door"], ["AB", "CD"])
     gone = {"ha/binary_sensor/u__dock/CD/config", "u/dock/names/ha/CD"}
     for connected, settle_s in ((False, 0), (True, 3600), (True, 0)):
         outgoing.connected = connected
-        catalogue = Catalogue(places(), store, outgoing, settle_s)
-        catalogue.want(True, ["door"], ["AB"])
-        catalogue.tick()
+        announced = Announced(topics(), store, outgoing, settle_s)
+        announced.want(True, ["door"], ["AB"])
+        announced.tick()
         assert deleted(outgoing) == gone
     assert store.note(NOTE)["epcs"] == ["AB"]
 
-    catalogue.want(False, [], [])
-    catalogue.tick()
+    announced.want(False, [], [])
+    announced.tick()
     assert len(deleted(outgoing)) == 7 and store.note(NOTE) is None
 
 
 def test_a_device_is_deleted_until_the_broker_has_taken_it_and_no_more(store, outgoing):
     def run(readers, acknowledge):
-        catalogue = Catalogue(places(), store, outgoing, 3600)
-        catalogue.want(True, readers, [])
+        announced = Announced(topics(), store, outgoing, 3600)
+        announced.want(True, readers, [])
         messages = list(iter(outgoing.next, None))
         for message in messages if acknowledge else ():
             outgoing.accepted(message)
-        catalogue.tick()
-        return places().reader_config("door") in {message.topic for message in messages}
+        announced.tick()
+        return topics().reader_config("door") in {message.topic for message in messages}
 
     runs = (["door"], True), ([], False), ([], True), ([], True), (["door"], True), ([], True)
     assert [run(*each) for each in runs] == [False, True, True, False, False, True]
 
 
 def test_a_name_that_returns_is_not_withdrawn_again(store, outgoing):
-    catalogue = Catalogue(places(), store, outgoing, 3600)
+    announced = Announced(topics(), store, outgoing, 3600)
     for epcs in (["AB"], [], ["AB"]):
         deleted(outgoing)
-        catalogue.want(True, [], epcs)
-    catalogue.repeat()
+        announced.want(True, [], epcs)
+    announced.repeat()
     assert deleted(outgoing) == set()
 
 
 def test_another_prefix_withdraws_discovery_only(store, outgoing):
     for prefix in ("old", "new"):
-        Catalogue(places(prefix=prefix), store, outgoing, 0).want(True, ["door"], ["AB"])
+        Announced(topics(prefix=prefix), store, outgoing, 0).want(True, ["door"], ["AB"])
     assert [topic.split("/")[0] for topic in deleted(outgoing)] == ["old"] * 3
 
 
 def test_a_renamed_clone_leaves_the_originals_entities(store, outgoing):
-    Catalogue(places(), store, outgoing, 0).want(True, ["door"], ["AB"])
-    Catalogue(places("clone"), store, outgoing, 0).want(True, [], [])
+    Announced(topics(), store, outgoing, 0).want(True, ["door"], ["AB"])
+    Announced(topics("clone"), store, outgoing, 0).want(True, [], [])
     assert deleted(outgoing) == set()
 
 
