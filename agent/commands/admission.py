@@ -48,8 +48,8 @@ class Admission:
         self._outgoing = outgoing
         self._store = store
         self._submit = submit
-        self._answers = Answers(store, reader)
-        self._retained_config = RetainedConfig(store, reader)
+        self._answers = Answers(store.notes, reader)
+        self._retained_config = RetainedConfig(store.notes, reader)
         self._log = structlog.get_logger().bind(reader=reader)
         self._lock = threading.Lock()
         self._under_way: dict[str, list[Route]] = {}

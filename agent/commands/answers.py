@@ -3,7 +3,7 @@
 import threading
 
 from agent.model.payloads import Response
-from agent.store.store import Store
+from agent.store.notes import ANSWER, Notes
 
 KEPT = 1000
 _MEMORY_ITEMS = 100_000
@@ -12,25 +12,25 @@ _MEMORY_ITEMS = 100_000
 class Answers:
     """The latest of one reader. Those on disk have a list of their own, safe from a flood."""
 
-    def __init__(self, store: Store, reader: str) -> None:
-        self._store = store
-        self._prefix = f"answer/{reader}/"
+    def __init__(self, notes: Notes, reader: str) -> None:
+        self._notes = notes
+        self._prefix = f"{reader}/"
         self._lock = threading.Lock()
-        self._on_disk: dict[str, Response] = store.notes_under(self._prefix)
+        self._on_disk = dict.fromkeys(n for n in notes.names(ANSWER) if n.startswith(self._prefix))
         self._in_memory: dict[str, Response] = {}
         self._items = 0
 
     def get(self, key: str) -> Response | None:
-        return self._on_disk.get(key) or self._in_memory.get(key)
+        return self._notes.get(ANSWER, self._prefix + key) or self._in_memory.get(key)
 
     def keep(self, key: str, answer: Response, on_disk: bool) -> None:
         with self._lock:
             if on_disk:
-                self._on_disk[key] = answer
-                self._store.put(self._prefix + key, answer)
+                self._on_disk[self._prefix + key] = None
+                self._notes.put(ANSWER, self._prefix + key, answer)
                 if len(self._on_disk) > KEPT:
                     del self._on_disk[oldest := next(iter(self._on_disk))]
-                    self._store.put(self._prefix + oldest, None)
+                    self._notes.put(ANSWER, oldest, None)
                 return
             self._in_memory[key] = answer
             self._items += _weight(answer)

@@ -4,15 +4,15 @@ import threading
 
 from agent.model.commands import Result
 from agent.model.errors import Failure
-from agent.store.store import Store
+from agent.store.notes import CONFIG_DIGESTS, ConfigDigests, Notes
 
 
 class RetainedConfig:
     """Goes by digest. A message that failed does not make the one before it new again."""
 
-    def __init__(self, store: Store, reader: str) -> None:
-        self._store = store
-        self._key = f"config/{reader}"
+    def __init__(self, notes: Notes, reader: str) -> None:
+        self._notes = notes
+        self._reader = reader
         self._lock = threading.Lock()
         self._under_way: list[str] = []
 
@@ -32,12 +32,13 @@ class RetainedConfig:
         """One that was turned away unread may come again from the broker's retained store."""
         with self._lock:
             if not isinstance(outcome, Failure):
-                self._store.put(self._key, {"applied": digest})
+                self._notes.put(CONFIG_DIGESTS, self._reader, ConfigDigests(applied=digest))
             elif outcome.code not in ("busy", "offline", "forbidden"):
-                self._store.put(self._key, {**self._note(), "refused": digest})
+                self._notes.put(
+                    CONFIG_DIGESTS, self._reader, self._note() | ConfigDigests(refused=digest)
+                )
             if digest in self._under_way:
                 self._under_way.remove(digest)
 
-    def _note(self) -> dict[str, str]:
-        note: dict[str, str] = self._store.note(self._key, {})
-        return note
+    def _note(self) -> ConfigDigests:
+        return self._notes.get(CONFIG_DIGESTS, self._reader) or {}

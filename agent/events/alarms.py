@@ -7,6 +7,7 @@ import structlog
 
 from agent.events.emitter import EventEmitter
 from agent.model.payloads import AlarmName
+from agent.store.notes import ALARMS
 from agent.store.store import Batch
 
 log = structlog.get_logger()
@@ -19,9 +20,9 @@ class Alarms:
         self._events = events
         self._who = {"reader": reader} if reader else {}
         self._topic = f"{reader}/alarm" if reader else "alarm"
-        self._key = f"alarms/{reader or ''}"
+        self._name = reader or ""
         self._lock = threading.Lock()
-        self.standing: dict[str, dict[str, Any]] = events.store.note(self._key, {})
+        self.standing = events.store.notes.get(ALARMS, self._name) or {}
         """What each was raised with. Replaced, never edited, so any thread may read it."""
         for name, details in self.standing.items():
             log.warning("alarm still raised", alarm=name, **self._who, **details)
@@ -45,7 +46,7 @@ class Alarms:
         details = {key: value for key, value in details.items() if value is not None}
         standing = {key: value for key, value in self.standing.items() if key != name}
         self.standing = {**standing, name: details} if event == "raised" else standing
-        note = self._events.store.stage(self._key, self.standing or None)
+        note = self._events.store.notes.stage(ALARMS, self._name, self.standing or None)
         fields = {"event": event, **self._who, "alarm": name, **details}
         self._events.emit(self._topic, [fields], Batch(notes=note))
         return details

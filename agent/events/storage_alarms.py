@@ -2,15 +2,14 @@
 
 import contextlib
 import shutil
-from typing import Any
 
 import orjson
 
 from agent.events.alarms import Alarms
+from agent.store.notes import OVERFLOW, Overflow
 from agent.store.outbox import MEMORY_MESSAGES, Outbox
 from agent.store.store import Dropped, Store
 
-_KEY = "overflow"
 _SOUND_FOR_S = 3.0
 _ENOUGH_FREE_BYTES = 256 * 1024
 
@@ -20,22 +19,23 @@ class StorageAlarms:
         self._store = store
         self._alarms = alarms
         self._clear_at = 0.0
-        self.overflow: dict[str, Any] = store.note(_KEY, {})
-        self.dropped_total: int = self.overflow.get("dropped", 0)
+        self._overflow = overflow = store.notes.get(OVERFLOW)
+        self.dropped_total = overflow["dropped"] if overflow else 0
         """Since this start, and in an overflow that was under way at it."""
-        self.dropped_from: str | None = self.overflow.get("dropped_from")
+        self.dropped_from = overflow["dropped_from"] if overflow else None
 
     def dropped(self, dropped: Dropped) -> None:
-        self.overflow = {
-            "dropped": self.overflow.get("dropped", 0) + dropped.number,
-            "dropped_from": self.overflow.get("dropped_from") or _time_of(dropped.first),
-            "dropped_until": _time_of(dropped.last),
-        }
+        before = self._overflow or Overflow(dropped=0, dropped_from=None, dropped_until=None)
+        self._overflow = Overflow(
+            dropped=before["dropped"] + dropped.number,
+            dropped_from=before["dropped_from"] or _time_of(dropped.first),
+            dropped_until=_time_of(dropped.last),
+        )
         self.dropped_total += dropped.number
-        self.dropped_from = self.dropped_from or self.overflow["dropped_from"]
-        self._store.put(_KEY, self.overflow)
+        self.dropped_from = self.dropped_from or self._overflow["dropped_from"]
+        self._store.notes.put(OVERFLOW, "", self._overflow)
         message = "The outbox is full, so the oldest tag events are dropped"
-        self._alarms.raise_("outbox_overflow", message=message, **self.overflow)
+        self._alarms.raise_("outbox_overflow", message=message, **self._overflow)
 
     def review(self, outbox: Outbox, now: float) -> None:
         if outbox.fault:
@@ -48,13 +48,13 @@ class StorageAlarms:
                 outbox.keep_reserve()
                 self._alarms.clear("storage_failed")
         if (
-            self.overflow
+            self._overflow
             and outbox.stored_bytes < outbox.max_bytes / 2
             and len(outbox.unwritten.rows) < MEMORY_MESSAGES / 2
         ):
-            self._alarms.clear("outbox_overflow", **self.overflow)
-            self.overflow = {}
-            self._store.put(_KEY, None)
+            self._alarms.clear("outbox_overflow", **self._overflow)
+            self._overflow = None
+            self._store.notes.put(OVERFLOW, "", None)
 
 
 def _has_room(outbox: Outbox) -> bool:

@@ -13,6 +13,7 @@ import orjson
 from agent.model.worker import Worker
 from agent.store.cursor import WINDOW, OutboxCursor
 from agent.store.database import Row
+from agent.store.notes import Notes
 from agent.store.outbox import Outbox
 
 FILE_NAME = "outbox.db"
@@ -69,6 +70,7 @@ class Store(Worker):
         self._in_inbox = 0
         self._turned_away: Dropped | None = None
         self._notes, self._present = self._outbox.load()
+        self.notes = Notes(self._notes, lambda change: self.submit(Batch(notes=change)))
         self.generation = self._outbox.generation
         """Goes up when the owners of present tags must hand all of theirs over again."""
         self.observer: Observer | None = None
@@ -272,6 +274,5 @@ class Store(Worker):
         """The file is another one: ids have changed, and it may lack what memory holds."""
         if cursor := self._cursor:
             cursor.closed, self._cursor = True, None
-        for key, value in self._notes.copy().items():
-            self._outbox.unwritten.notes[key] = orjson.dumps(value)
+        self._outbox.unwritten.notes.update(self.notes.encode_all())
         self.generation = self._outbox.generation

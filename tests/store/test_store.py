@@ -9,6 +9,7 @@ import pytest
 
 from agent.commands.answers import KEPT, Answers
 from agent.store import outbox as outbox_module
+from agent.store.notes import ANSWER
 from agent.store.outbox import Outbox
 from agent.store.store import Batch, Store
 from tests.support.waiting import until
@@ -71,14 +72,14 @@ def test_a_new_feed_begins_with_what_was_not_accepted(store):
 
 
 def test_a_flood_of_other_answers_does_not_push_out_those_on_disk(store):
-    answers = Answers(store, "door")
+    answers = Answers(store.notes, "door")
     answers.keep("kill", {"ok": True}, on_disk=True)
     for number in range(3 * KEPT):
         answers.keep(str(number), {"ok": False}, on_disk=False)
     assert (answers.get("kill"), answers.get("0")) == ({"ok": True}, None)
     for number in range(KEPT):
         answers.keep(f"w{number}", {"ok": True}, on_disk=True)
-    assert len(store.notes_under("answer/door/")) == KEPT and answers.get("kill") is None
+    assert len(store.notes.names(ANSWER)) == KEPT and answers.get("kill") is None
 
 
 def test_trimming_spares_alarms_and_what_is_on_its_way(tmp_path):

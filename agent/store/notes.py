@@ -1,0 +1,202 @@
+"""All that is stored beside the waiting events. This module is that part of the format.
+
+A note is JSON under a key: its kind's prefix, then the name of what it is about. A `NamedTuple` is
+stored as a list, any other record as an object. A field may be added if it has a default; any other
+change needs a new format number and a migration.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import orjson
+from pydantic import TypeAdapter
+from typing_extensions import TypedDict
+
+from agent.model.payloads import Response
+from agent.model.settings import Values
+
+T = TypeVar("T")
+Encoded = Mapping[str, bytes | None]
+"""Changed notes by key, as the database takes them. `None` deletes."""
+
+OverrideTable = dict[str, Any]
+"""Shaped like a `config` message."""
+
+
+class ConfigChange(NamedTuple):
+    id: str | int | None
+    command: str
+    """`configure` patches the overrides, and `config` replaces them."""
+    arguments: OverrideTable
+
+
+@dataclass(frozen=True)
+class PendingConfig:
+    before: OverrideTable
+    """What to go back to if the reader refuses."""
+    waiting: list[ConfigChange]
+
+
+class ConfigDigests(TypedDict, total=False):
+    """The SHA-256 of the latest `config` messages."""
+
+    applied: str
+    refused: str
+
+
+class FlashOwner(NamedTuple):
+    protocol: str
+    model: str | None
+    uuid: str | None
+
+
+class FlashWrite(NamedTuple):
+    age_s: int
+    """When the note was written."""
+    wall: float | None
+    """`None` if the wall clock was not set."""
+
+
+@dataclass(frozen=True)
+class FlashRecord:
+    owner: FlashOwner | None = None
+    unsaved: Values = field(default_factory=dict)
+    unread: Values = field(default_factory=dict)
+    writes: int = 0
+    recent: list[FlashWrite] = field(default_factory=list)
+
+
+class Location(NamedTuple):
+    baud: int
+    address: int
+
+
+class ConfiguredLine(NamedTuple):
+    protocol: str
+    baud: int | None
+    address: int
+
+
+@dataclass(frozen=True)
+class LineRecord:
+    protocol: str | None
+    answers: bool
+    places: list[Location]
+    """The likeliest first."""
+    configured: ConfiguredLine
+    """The record is void once the file says something else."""
+
+
+class Overflow(TypedDict):
+    dropped: int
+    dropped_from: str | None
+    dropped_until: str | None
+
+
+@dataclass(frozen=True)
+class Announcements:
+    """What Home Assistant may have been told of."""
+
+    node: str
+    prefixes: list[str]
+    readers: list[str]
+    epcs: list[str]
+    deleted: list[str] = field(default_factory=list)
+
+
+class DeviceIdentity(TypedDict, total=False):
+    model: str
+    firmware: str
+    uuid: str
+    capabilities: list[str]
+    limits: dict[str, Any]
+
+
+class LastTag(TypedDict):
+    tag: str
+    epc: str
+    time: str
+
+
+class PresentTag(NamedTuple):
+    """In the table `present`, under the reader's name. Times are by the wall clock."""
+
+    first_seen: float
+    last_seen: float
+    pc: int | None
+    antenna: int
+    reads: int
+    peak_dbm: int
+
+
+class ZoneSpot(NamedTuple):
+    """In the table `present`, under `ZONES_OWNER`."""
+
+    reader: str
+    antenna: int
+
+
+ZONES_OWNER = "#zones"
+
+
+@dataclass(frozen=True)
+class Kind(Generic[T]):
+    prefix: str
+    record: type[T]
+
+    @cached_property
+    def adapter(self) -> TypeAdapter[T]:
+        return TypeAdapter(self.record)
+
+
+# By reader. The gateway's own alarms have an empty name.
+ALARMS = Kind("alarms/", dict[str, dict[str, Any]])
+OVERRIDES = Kind("overrides/", OverrideTable)
+PENDING = Kind("pending/", PendingConfig)
+CONFIG_DIGESTS = Kind("config/", ConfigDigests)
+FLASH = Kind("flash/", FlashRecord)
+LINE = Kind("line/", LineRecord)
+DEVICE_IDENTITY = Kind("homeassistant/identity/", DeviceIdentity)
+LAST_TAG = Kind("homeassistant/last_tag/", LastTag)
+# By reader, a slash, the request's id as Python writes it, and for a `config` 16 digits of digest.
+ANSWER = Kind("answer/", Response)
+# One for the gateway.
+READERS = Kind("readers", list[str])
+OVERFLOW = Kind("overflow", Overflow)
+ANNOUNCEMENTS = Kind("homeassistant", Announcements)
+
+
+class Notes:
+    """The notes in memory, for any thread. `write` takes each change to the disk."""
+
+    def __init__(self, stored: dict[str, Any], write: Callable[[Encoded], None]) -> None:
+        self._values = stored
+        self._write = write
+
+    def get(self, kind: Kind[T], name: str = "") -> T | None:
+        value = self._values.get(kind.prefix + name)
+        return None if value is None else kind.adapter.validate_python(value)
+
+    def names(self, kind: Kind[Any]) -> list[str]:
+        """Oldest first."""
+        keys = self._values.copy()
+        return [key.removeprefix(kind.prefix) for key in keys if key.startswith(kind.prefix)]
+
+    def put(self, kind: Kind[T], name: str, record: T | None) -> None:
+        """`None` removes the note. Nothing is written if it is unchanged."""
+        if change := self.stage(kind, name, record):
+            self._write(change)
+
+    def stage(self, kind: Kind[T], name: str, record: T | None) -> Encoded:
+        """Changes a note in memory, and returns the change for the caller's own batch."""
+        key = kind.prefix + name
+        if record is None:
+            return {} if self._values.pop(key, None) is None else {key: None}
+        value = orjson.loads(encoded := kind.adapter.dump_json(record))
+        before, self._values[key] = self._values.get(key), value
+        return {} if value == before else {key: encoded}
+
+    def encode_all(self) -> Encoded:
+        return {key: orjson.dumps(value) for key, value in self._values.copy().items()}
