@@ -128,15 +128,11 @@ class TagAccess(ABC):
         }
 
     def kill_tag(self, arguments: KillTag) -> Result:
+        password = bytes.fromhex(arguments.password)
+
         def attempt() -> Aimed:
             with self.aim(arguments, changing=True) as tag:
-                try:
-                    self.kill(bytes.fromhex(arguments.password))
-                except Failure as failure:
-                    if not failure.transient:
-                        raise
-                    failed = failure
-                else:
+                if not (failed := passing_failure(lambda: self.kill(password))):
                     return tag
             # A dead tag cannot say that it died. Only one that still answers is tried again.
             if not self._answers(arguments, tag.epc):
@@ -162,13 +158,7 @@ class TagAccess(ABC):
             return self.retry(lambda: self.read(bank, offset, len(data) // 2, password)) == data
 
         def attempt() -> None:
-            failed = None
-            try:
-                self.write(bank, offset, data, old)
-            except Failure as failure:
-                if not failure.transient:
-                    raise
-                failed = failure
+            failed = passing_failure(lambda: self.write(bank, offset, data, old))
             try:
                 if holds_data(new):
                     return
@@ -184,16 +174,10 @@ class TagAccess(ABC):
         password = bytes.fromhex(target.password)
 
         def attempt() -> Result:
-            failed = None
             with self.aim(target, changing=True) as tag:
                 data = data_for(tag)
                 new = self._epc_after(tag, offset, data, password)
-                try:
-                    self.write(self.epc_bank, offset, data, password)
-                except Failure as failure:
-                    if not failure.transient:
-                        raise
-                    failed = failure
+                failed = passing_failure(lambda: self.write(self.epc_bank, offset, data, password))
             if failed and new != tag.epc and self._answers(target, tag.epc):
                 raise failed
             try:
@@ -227,6 +211,17 @@ class TagAccess(ABC):
                 return True
         except Failure:
             return False
+
+
+def passing_failure(operation: Callable[[], object]) -> Failure | None:
+    """How an operation failed, if it did and may work next time. Other failures are raised."""
+    try:
+        operation()
+    except Failure as failure:
+        if not failure.transient:
+            raise
+        return failure
+    return None
 
 
 def _renamed(target: OnTag, epc: bytes) -> OnTag:

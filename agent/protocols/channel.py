@@ -1,41 +1,56 @@
-"""Bytes to frames, and one request in flight: the part of a driver that all families share."""
+"""Bytes to frames, and the one loop of requests and replies that all families share.
 
+A family says how a request is encoded (`encode`), which frame is its reply (`answers`), how an
+error arrives (`decode`, `garbled`) and what comes unasked (`notice`).
+"""
+
+import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Generic, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Generic, Protocol, TypeVar
 
-from agent.model.errors import NoAnswer
+from agent.model.errors import Failure, NoAnswer
 from agent.model.reads import TagRead
+from agent.protocols.command import Command
 from agent.protocols.link import Link, Listener
 from agent.protocols.parser import Parser
 
-F = TypeVar("F")
+
+class Frame(Protocol):
+    @property
+    def code(self) -> int: ...
+    @property
+    def data(self) -> bytes: ...
+
+
+F = TypeVar("F", bound=Frame)
 T = TypeVar("T")
 
+NOBODY = Listener()
+_BOOT_S = 5.0
 STALL_S = 0.08
 """Silence in the middle of a frame for this long means that its header was noise."""
-
-
-def until_answered(request: Callable[[], T], attempts: int) -> T:
-    """Repeats a request that is safe to repeat, while it gets no answer."""
-    for _ in range(attempts - 1):
-        with suppress(NoAnswer):
-            return request()
-    return request()
 
 
 class Channel(ABC, Generic[F]):
     """Hands tags to the listener at once, and keeps other frames for whoever waits for them."""
 
-    def __init__(self, link: Link, listener: Listener, parser: Parser[F]) -> None:
+    garbled: int | None = None
+    """The status by which the reader says that a request reached it spoilt."""
+
+    def __init__(self, link: Link, parser: Parser[F]) -> None:
         self.link = link
-        self.listener = listener
+        self.listener: Any = NOBODY
         self.parser = parser
         self.heard_at = 0.0
         self._unflushed = False
         self._frames: deque[F] = deque(maxlen=10_000)
+        self._gathered: list[TagRead] | None = None
+
+    def listen(self, listener: Listener) -> None:
+        self.listener = listener
 
     @property
     def busy_at(self) -> float:
@@ -45,6 +60,63 @@ class Channel(ABC, Generic[F]):
     @abstractmethod
     def notice(self, frame: F) -> bool:
         """Acts on a frame that came unasked. True if it cannot be a reply."""
+
+    @abstractmethod
+    def encode(self, code: int, data: bytes) -> bytes: ...
+
+    def answers(self, frame: F, command: Command[Any], request: bytes) -> bool:
+        """Whether a frame can be the reply to a command that was sent with this data."""
+        echoed = frame.data.startswith(request[: command.echoes])
+        return echoed and frame.code in (command.code, command.also_under)
+
+    def decode(self, frame: F, command: Command[T]) -> T:
+        return command.reply(frame.data)
+
+    def tell(self, command: Command[Any], data: bytes = b"") -> None:
+        """Sends a request without waiting for a reply."""
+        self.send(self.encode(command.code, data))
+
+    def request(self, command: Command[T], data: bytes = b"", timeout_s: float | None = None) -> T:
+        """Sends a request once, and decodes its reply."""
+        self.tell(command, data)
+        return self.reply(command, data, timeout_s)
+
+    def reply(self, command: Command[T], data: bytes = b"", timeout_s: float | None = None) -> T:
+        """Waits for the next reply to a command, passing over frames that make no sense as one."""
+        deadline = self.link.now() + (timeout_s or command.timeout_s)
+        while frame := self.wait_for(
+            lambda frame: self.answers(frame, command, data), max(0.0, deadline - self.link.now())
+        ):
+            with suppress(ValueError):
+                return self.decode(frame, command)
+        raise NoAnswer
+
+    def ask(self, command: Command[T], data: bytes = b"", attempts: int = 3) -> T:
+        """A request that is safe to repeat, and is repeated while the reader does not get it."""
+        for _ in range(attempts - 1):
+            try:
+                return self.request(command, data)
+            except NoAnswer:
+                continue
+            except Failure as failure:
+                if self.garbled is None or failure.reader_code != self.garbled:
+                    raise
+        return self.request(command, data)
+
+    def await_boot(self, command: Command[Any], deaf_s: float) -> None:
+        """Returns when a reader that is rebooting answers a harmless request again."""
+        self.idle(deaf_s)
+        self.ask(command, attempts=math.ceil(_BOOT_S / (command.timeout_s + self.link.delay_s)))
+
+    @contextmanager
+    def gathering(self) -> Iterator[list[TagRead]]:
+        """Tags go to this list, and not to the listener, until the block ends."""
+        self.pump(0)
+        self._gathered = []
+        try:
+            yield self._gathered
+        finally:
+            self._gathered = None
 
     def pump(self, timeout_s: float) -> None:
         """Takes in what arrives within the timeout; may return earlier."""
@@ -63,7 +135,9 @@ class Channel(ABC, Generic[F]):
         self._unflushed = self.parser.pending
 
     def _deliver(self, reads: list[TagRead], frames: list[F]) -> None:
-        if reads:
+        if self._gathered is not None:
+            self._gathered += reads
+        elif reads:
             self.listener.tags(reads)
         for frame in frames:
             if not self.notice(frame):

@@ -1,6 +1,6 @@
-"""What the families' `explain` functions share."""
+"""What the families' descriptions of frames share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from agent.model.reads import TagRead
@@ -9,19 +9,8 @@ FrameAt = Callable[[bytes, int], tuple[int, dict[str, Any]] | None]
 """The length and meaning of the frame that begins at an offset, if one does."""
 
 
-def split_capture(capture: bytes, frame_at: FrameAt) -> Iterator[dict[str, Any]]:
-    """Every frame of a capture, and the noise between them."""
-    at = noise_from = 0
-    while at <= len(capture):
-        found = frame_at(capture, at) if at < len(capture) else None
-        if (found or at == len(capture)) and noise_from < at:
-            yield {"kind": "noise", "hex": capture[noise_from:at].hex().upper()}
-        if found is None:
-            at += 1
-            continue
-        length, meaning = found
-        yield {**meaning, "hex": capture[at : at + length].hex().upper()}
-        at = noise_from = at + length
+def undecoded(kind: str, command: str, data: bytes) -> dict[str, Any]:
+    return {"kind": kind, "command": command, **describe({"data": data or None})}
 
 
 def describe(value: object) -> dict[str, Any]:

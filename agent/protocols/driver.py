@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from agent.model.commands import Raw, Result
-from agent.model.errors import Failure
+from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions, Mode
 from agent.model.settings import Values
 from agent.protocols.channel import Channel
+from agent.protocols.describe import FrameAt
 from agent.protocols.link import Link
 
 Action = Callable[[Any], Result]
@@ -28,14 +29,6 @@ class Identity:
     answers: bool = True
 
 
-def _as_given(wanted: Values, _current: Values) -> Values:
-    return wanted
-
-
-def _never(_name: str, _value: object) -> bool:
-    return False
-
-
 @dataclass(frozen=True)
 class Register:
     """Settings that the reader reads and writes together."""
@@ -45,11 +38,11 @@ class Register:
     """The values in the reader. Those that it cannot tell are left out."""
     write: Callable[[Values, Values], None]
     """Takes the wanted ones of `names`, and all current settings."""
-    check: Callable[[Values, Values], Values] = _as_given
+    check: Callable[[Values, Values], Values] = lambda wanted, _current: wanted
     """Sends nothing. Returns the wanted values as `read` would, or raises `Failure`."""
     flash: Literal["on_save", "at_once", "never"] = "on_save"
     """`at_once`: writing it saves all settings, and `Driver.restart` must follow."""
-    blind: Callable[[str, Any], bool] = _never
+    blind: Callable[[str, Any], bool] = lambda _name, _value: False
     """Whether this value cannot be read back, and so is sent again whenever in doubt."""
     overrides: str | None = None
     """The setting that this one overrides for a time. Writing that one ends the override."""
@@ -159,6 +152,19 @@ class Driver(ABC):
         settings = (name for register in self.registers for name in register.names)
         return {*self.features, *self.actions, *settings, *(f"mode_{m}" for m in self.modes)}
 
+    def _move(self, go: Callable[[int], None], old: int, new: int, what: str) -> None:
+        """Follows a reader that was told a new rate or address, or goes back if it has stayed."""
+        go(new)
+        try:
+            self.ping()
+        except NoAnswer:
+            go(old)
+            self.ping()
+            raise Failure("reader_error", f"The reader kept its old {what}") from None
+
+    def _follow_baud(self, baud: int) -> None:
+        self._move(self.channel.link.set_baud, self.channel.link.baud, baud, "baud rate")
+
     def _raw(self, arguments: Raw) -> Result:
         heard = self.channel.raw(bytes.fromhex(arguments.frame), arguments.wait_s)
         return {"reply": heard.hex().upper()}
@@ -177,13 +183,26 @@ class Family:
     """Given link, address and what was heard so far, asks who is there, within about 0.3 s.
 
     Unless `recognise` accepts what was heard, sends only what is harmless to every family.
-    Raises `LineError` to refuse a look-alike by name. The driver's listener starts out `Deaf`.
+    Raises `LineError` to refuse a look-alike by name. The driver's listener starts out `NOBODY`.
     """
-    explain: Callable[[bytes], Iterator[dict[str, Any]]]
-    """Describes a capture of either direction: one dictionary, with `hex`, for each frame.
-
-    Bytes that belong to no frame come as `{"kind": "noise", "hex": ...}`.
-    """
+    frame_at: FrameAt
     assume: Callable[[Link, int], Driver] | None = None
     """For a family with units that never answer: a driver that only listens."""
     shares_line: bool = False
+
+    def explain(self, capture: bytes) -> Iterator[dict[str, Any]]:
+        """Describes a capture of either direction: one dictionary, with `hex`, for each frame.
+
+        Bytes that belong to no frame come as `{"kind": "noise", "hex": ...}`.
+        """
+        at = noise_from = 0
+        while at <= len(capture):
+            found = self.frame_at(capture, at) if at < len(capture) else None
+            if (found or at == len(capture)) and noise_from < at:
+                yield {"kind": "noise", "hex": capture[noise_from:at].hex().upper()}
+            if found is None:
+                at += 1
+                continue
+            length, meaning = found
+            yield {**meaning, "hex": capture[at : at + length].hex().upper()}
+            at = noise_from = at + length

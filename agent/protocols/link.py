@@ -29,8 +29,8 @@ class Link(Protocol):
         """Changes the rate, once what was sent has left."""
 
 
-class Listener(Protocol):
-    """Told what the reader reports unasked, also while a request waits for its reply."""
+class Listener:
+    """Told what the reader reports unasked, also during a request. This one ignores it all."""
 
     def tags(self, reads: list[TagRead]) -> None: ...
 
@@ -44,22 +44,3 @@ class Listener(Protocol):
 
     def doubt(self) -> None:
         """The reader may have rebooted: check it and its settings before reading on."""
-
-
-class Deaf:
-    """The listener while nobody needs the reports."""
-
-    def tags(self, reads: list[TagRead]) -> None:
-        pass
-
-    def reading(self) -> None:
-        pass
-
-    def overheated(self) -> None:
-        pass
-
-    def trouble(self, kind: Trouble, message: str) -> None:
-        pass
-
-    def doubt(self) -> None:
-        pass

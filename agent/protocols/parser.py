@@ -1,30 +1,20 @@
 """Bytes in, frames out."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 from agent.model.reads import TagRead
 
 F = TypeVar("F")
 
 
-class Parser(Protocol[F]):
+def with_checksum(body: bytes) -> bytes:
+    """For frames whose bytes sum to zero."""
+    return body + bytes([-sum(body) & 0xFF])
+
+
+class Parser(ABC, Generic[F]):
     """Bytes in; tag reads and other frames out. Never raises, and holds at most one frame."""
-
-    bad_frames: int
-
-    @property
-    def pending(self) -> bool:
-        """Whether the start of a frame is waiting for its rest."""
-
-    def feed(self, data: bytes) -> tuple[list[TagRead], list[F]]: ...
-
-    def flush(self) -> tuple[list[TagRead], list[F]]:
-        """The line has gone silent: gives out the whole frames behind an unfinished one."""
-
-
-class HeadedParser(ABC, Generic[F]):
-    """For frames that begin with a header and a length. `feed` leaves the unfinished `_rest`."""
 
     def __init__(self) -> None:
         self.bad_frames = 0
@@ -32,12 +22,15 @@ class HeadedParser(ABC, Generic[F]):
 
     @property
     def pending(self) -> bool:
+        """Whether the start of a frame is waiting for its rest."""
         return bool(self._rest)
 
     @abstractmethod
-    def feed(self, data: bytes) -> tuple[list[TagRead], list[F]]: ...
+    def feed(self, data: bytes) -> tuple[list[TagRead], list[F]]:
+        """Leaves an unfinished frame in `_rest`."""
 
     def flush(self) -> tuple[list[TagRead], list[F]]:
+        """The line has gone silent: gives out the whole frames behind an unfinished one."""
         # The unfinished frame is given up only for a whole one behind it: a network may just
         # have cut it in two.
         rest, bad_frames = self._rest, self.bad_frames

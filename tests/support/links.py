@@ -70,7 +70,7 @@ class Heard:
 def connect(family, device, address=0):
     """A prepared driver for a simulated reader, with `Heard` as its listener."""
     driver = family.identify(DeviceLink(device), address, b"")
-    driver.channel.listener = Heard()
+    driver.channel.listen(Heard())
     driver.prepare()
     return driver
 

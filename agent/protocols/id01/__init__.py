@@ -2,7 +2,7 @@
 
 from agent.protocols.driver import Family
 from agent.protocols.id01.commands import BAUDS
-from agent.protocols.id01.explain import explain
+from agent.protocols.id01.explain import frame_at
 from agent.protocols.id01.identify import assume, identify, recognise
 
 FAMILY = Family(
@@ -10,6 +10,6 @@ FAMILY = Family(
     bauds=(BAUDS[0], *reversed(BAUDS[1:])),
     recognise=recognise,
     identify=identify,
-    explain=explain,
+    frame_at=frame_at,
     assume=assume,
 )

@@ -1,17 +1,14 @@
 """Requests and replies, with records arriving in between."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from agent.model.errors import Failure, NoAnswer
 from agent.model.reads import TagRead
 from agent.protocols.channel import Channel
+from agent.protocols.command import Command
 from agent.protocols.id01 import commands, replies
-from agent.protocols.id01.commands import Command
 from agent.protocols.id01.frames import GROUP, REQUEST, Frame, StreamParser
-from agent.protocols.link import Deaf, Link
+from agent.protocols.link import Link
 
 T = TypeVar("T")
 
@@ -22,16 +19,17 @@ _EARLY_S = 10.0
 class Id01Channel(Channel[Frame]):
     """A tag may be reported only once, so what comes before `begin` is kept until then."""
 
+    garbled = replies.BAD_CHECKSUM
+
     def __init__(self, link: Link, address: int) -> None:
         self.stream = StreamParser(address)
-        super().__init__(link, Deaf(), self.stream)
+        super().__init__(link, self.stream)
         self.address = address
         self.has_answered = self.has_streamed = False
         self.opened_at = self.asked_at = link.now()
         self.record_at = -math.inf
         """When the last record came."""
         self._early: bytes | None = b""
-        self._gathered: list[TagRead] | None = None
 
     def notice(self, frame: Frame) -> bool:
         ours = not self.address or frame.device in (self.address, GROUP)
@@ -46,11 +44,8 @@ class Id01Channel(Channel[Frame]):
     def _deliver(self, reads: list[TagRead], frames: list[Frame]) -> None:
         if reads:
             self.record_at = self.heard_at
-            if self._gathered is None:
-                self.has_streamed = True
-            else:
-                self._gathered += reads
-        withheld = self._early is not None or self._gathered is not None
+            self.has_streamed |= self._gathered is None
+        withheld = self._early is not None and self._gathered is None
         super()._deliver([] if withheld else reads, frames)
 
     def begin(self, layout: str) -> None:
@@ -63,47 +58,15 @@ class Id01Channel(Channel[Frame]):
             if reads:
                 self.listener.tags(reads)
 
-    @contextmanager
-    def gathering(self) -> Iterator[list[TagRead]]:
-        """Records go to this list, and not to the listener, until the block ends."""
-        self.pump(0)
-        gathered: list[TagRead] = []
-        self._gathered = gathered
-        try:
-            yield gathered
-        finally:
-            self._gathered = None
+    def encode(self, code: int, data: bytes) -> bytes:
+        return Frame(REQUEST, code, self.address, data).encode()
 
-    def tell(self, command: Command[Any], data: bytes = b"") -> None:
-        """Sends a request without waiting for a reply."""
-        self.send(Frame(REQUEST, command.code, self.address, data).encode())
+    def answers(self, frame: Frame, command: Command[Any], request: bytes) -> bool:
+        """A status is one byte, and echoes nothing."""
+        return super().answers(frame, command, request if len(frame.data) != 1 else b"")
 
-    def request(self, command: Command[T], data: bytes = b"") -> T:
-        """Sends a request once, and decodes the first reply that makes sense as its own."""
-        echo = data[: command.echoes]
-        self.tell(command, data)
-        deadline = self.link.now() + command.timeout_s
+    def request(self, command: Command[T], data: bytes = b"", timeout_s: float | None = None) -> T:
         try:
-            while frame := self.wait_for(
-                lambda f: f.code == command.code and (len(f.data) == 1 or f.data.startswith(echo)),
-                max(0.0, deadline - self.link.now()),
-            ):
-                try:
-                    return command.reply(frame.data)
-                except ValueError:
-                    continue
+            return super().request(command, data, timeout_s)
         finally:
             self.asked_at = self.link.now()
-        raise NoAnswer
-
-    def ask(self, command: Command[T], data: bytes = b"", attempts: int = 3) -> T:
-        """A request that is safe to repeat."""
-        for _ in range(attempts - 1):
-            try:
-                return self.request(command, data)
-            except NoAnswer:
-                continue
-            except Failure as failure:
-                if failure.reader_code != replies.BAD_CHECKSUM:
-                    raise
-        return self.request(command, data)

@@ -1,10 +1,9 @@
 """The command table, and the data of requests. A status may come under E0 or E4."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import TypeVar
 
 from agent.protocols import gen2
+from agent.protocols.command import Command, by_code
 from agent.protocols.id01 import replies
 from agent.protocols.id01.replies import success
 
@@ -13,15 +12,6 @@ T = TypeVar("T")
 BAUDS = (9600, 19200, 38400, 57600, 115200)
 LOCK_AREAS = ("user", "tid", "epc", "access_password", "kill_password", "all")
 _SLOW_S = 1.0
-
-
-@dataclass(frozen=True)
-class Command(Generic[T]):
-    code: int
-    reply: Callable[[bytes], T]
-    timeout_s: float = 0.3
-    echoes: int = 0
-    """How many bytes of the request's data begin the reply's."""
 
 
 STOP_WORKING = Command(0x50, success)  # Comes before parameters are set; a reset ends it.
@@ -52,11 +42,7 @@ GET_TRIGGER = Command(0xB2, replies.trigger)
 IDENTIFY_ALL = Command(0xFC, success, _SLOW_S)  # This and the fetches need tag_mode "multiple".
 GET_RECORDS_AGAIN = Command(0xFF, replies.count, _SLOW_S)
 
-BY_CODE: dict[int, tuple[str, Command[Any]]] = {
-    command.code: (name.lower(), command)
-    for name, command in dict(globals()).items()
-    if isinstance(command, Command) and command is not GET_RECORDS
-}
+BY_CODE = by_code(globals())
 
 Request = tuple[Command[T], bytes]
 

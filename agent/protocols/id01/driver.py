@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from agent.model.commands import Arguments, Beep, Result, SetRelay
-from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.errors import LineError, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.protocols.driver import Driver, Identity
 from agent.protocols.id01 import commands
@@ -91,16 +91,9 @@ class Id01Driver(Driver):
         self._stream.reset()
 
     def set_baud(self, baud: int) -> None:
-        link, old = self._channel.link, self._channel.link.baud
         with suppress(NoAnswer):
             self._channel.request(commands.SET_BAUD, bytes([commands.BAUDS.index(baud)]))
-        link.set_baud(baud)
-        try:
-            self.ping()
-        except NoAnswer:
-            link.set_baud(old)
-            self.ping()
-            raise Failure("reader_error", "The reader kept its old baud rate") from None
+        self._follow_baud(baud)
 
     def _beep(self, arguments: Beep) -> Result:
         if arguments.on_read is None:

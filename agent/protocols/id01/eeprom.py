@@ -44,8 +44,7 @@ class Eeprom:
         self._fresh = False
 
     def values(self) -> Values:
-        memory = self._contents()
-        return {n: v for p in parameters.within(memory) for n, v in p.decode(memory).items()}
+        return parameters.decode(self._contents())
 
     def registers(self) -> list[Register]:
         return [

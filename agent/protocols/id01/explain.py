@@ -1,11 +1,10 @@
 """Describes a capture frame by frame."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from agent.model.errors import Failure
 from agent.model.reads import TagRead
-from agent.protocols.describe import describe, split_capture
+from agent.protocols.describe import describe, undecoded
 from agent.protocols.id01 import commands, parameters, records, replies
 from agent.protocols.id01.frames import COMPLETION, INFORMATION, REQUEST, Frame
 
@@ -17,11 +16,7 @@ _VALUES = {
 }
 
 
-def explain(capture: bytes) -> Iterator[dict[str, Any]]:
-    return split_capture(capture, _frame_at)
-
-
-def _frame_at(capture: bytes, at: int) -> tuple[int, dict[str, Any]] | None:
+def frame_at(capture: bytes, at: int) -> tuple[int, dict[str, Any]] | None:
     head = capture[at]
     if at + 5 > len(capture):
         return None
@@ -46,11 +41,7 @@ def _meaning(frame: Frame) -> dict[str, Any]:
     name, command = commands.BY_CODE[frame.code]
     if frame.head == REQUEST:
         name = "get_records" if command is commands.UNLOCK and not data else name
-        return {
-            "kind": "request",
-            "command": name,
-            **({"data": data.hex().upper()} if data else {}),
-        }
+        return undecoded("request", name, data)
     if command is commands.UNLOCK and len(data) == 1:
         note = "For get_records the value counts the records that follow; for unlock 0 is success"
         return {"kind": "reply", "command": "unlock_or_get_records", "value": data[0], "note": note}
@@ -65,7 +56,7 @@ def _meaning(frame: Frame) -> dict[str, Any]:
         return {"kind": "status", "command": name, "status": status}
     if isinstance(value, replies.Parameters):
         memory = dict(enumerate(value.data, value.address))
-        settings = {n: v for p in parameters.within(memory) for n, v in p.decode(memory).items()}
+        settings = parameters.decode(memory)
         value = {"parameter": f"0x{value.address:02X}", "data": value.data, **settings}
     elif frame.code in _VALUES:
         value = {_VALUES[frame.code]: value}

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from agent.model.reads import TagRead
 from agent.protocols.id01 import records
+from agent.protocols.parser import Parser, with_checksum
 
 REQUEST, INFORMATION, COMPLETION = 0xA0, 0xE0, 0xE4
 GROUP = 0
@@ -23,11 +24,11 @@ class Frame(NamedTuple):
     data: bytes = b""
 
     def encode(self) -> bytes:
-        body = bytes([self.head, len(self.data) + 3, self.code, self.device]) + self.data
-        return body + bytes([-sum(body) & 0xFF])
+        head, code, device, data = self
+        return with_checksum(bytes([head, len(data) + 3, code, device, *data]))
 
 
-class StreamParser:
+class StreamParser(Parser[Frame]):
     """Finds replies and records. After a bad one it goes on from the very next byte.
 
     Bytes can make a record in more than one layout. The longest wins, until three records in a
@@ -35,11 +36,10 @@ class StreamParser:
     """
 
     def __init__(self, device: int = GROUP, layout: str = "auto") -> None:
-        self.bad_frames = 0
+        super().__init__()
         self.record_bytes = 0
         """How much of the input has been records."""
         self._device = device
-        self._rest = b""
         self._in_noise = False
         self._only: str | None = None
         self._last, self._in_a_row = records.FIXED, 0
@@ -52,10 +52,6 @@ class StreamParser:
     def layout(self) -> str | None:
         """The one that is set, or that the records have shown."""
         return self._only or (self._last if self._in_a_row >= _SETTLED_AFTER else None)
-
-    @property
-    def pending(self) -> bool:
-        return bool(self._rest)
 
     def feed(self, data: bytes) -> tuple[list[TagRead], list[Frame]]:
         return self._parse(self._rest + data, final=False)

@@ -7,6 +7,7 @@ from agent.model.options import InventoryOptions, Mode
 from agent.model.reads import TagRead
 from agent.model.settings import Values
 from agent.protocols.channel import STALL_S
+from agent.protocols.command import Command
 from agent.protocols.id01 import commands
 from agent.protocols.id01.channel import Id01Channel
 from agent.protocols.id01.stream import Stream
@@ -114,7 +115,7 @@ def fetch(channel: Id01Channel) -> list[TagRead]:
     return list({(read.epc, read.antenna): read for read in reads}.values())
 
 
-def _fetch(channel: Id01Channel, command: commands.Command[int], reads: list[TagRead]) -> bool:
+def _fetch(channel: Id01Channel, command: Command[int], reads: list[TagRead]) -> bool:
     expected = len(reads) + channel.request(command)
     link = channel.link
     while len(reads) < expected:

@@ -142,6 +142,10 @@ PARAMETERS = (
 )
 
 
+def decode(memory: Bytes) -> Values:
+    return {name: value for p in within(memory) for name, value in p.decode(memory).items()}
+
+
 def within(memory: Bytes) -> list[Parameter]:
     """The parameters of a unit that has these addresses."""
     table = [p for p in PARAMETERS if all(address in memory for address in p.addresses)]

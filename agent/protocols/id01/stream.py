@@ -4,12 +4,11 @@ from contextlib import suppress
 from typing import Literal
 
 from agent.model.errors import Failure, NoAnswer
+from agent.protocols.command import Command
 from agent.protocols.id01 import commands
 from agent.protocols.id01.channel import Id01Channel
-from agent.protocols.id01.commands import Command
 
 _DEAF_S = 0.3
-_BOOT_S = 5.0
 
 
 class Stream:
@@ -39,9 +38,9 @@ class Stream:
             except NoAnswer:  # Either request or reply was lost, and only a new one can tell.
                 if last_try:
                     raise
-                self._await_boot()
+                self._channel.await_boot(commands.GET_VERSION, _DEAF_S)
         self.state = "running"
-        self._await_boot()
+        self._channel.await_boot(commands.GET_VERSION, _DEAF_S)
         if self.beep_on_read is not None:
             with suppress(Failure):
                 self._channel.ask(commands.BUZZER, bytes([self.beep_on_read]))
@@ -49,15 +48,3 @@ class Stream:
     def _quieten(self, command: Command[None]) -> None:
         with suppress(Failure):  # The unit takes commands while it reads, so all else still works.
             self._channel.ask(command, attempts=2)
-
-    def _await_boot(self) -> None:
-        channel = self._channel
-        deadline = channel.link.now() + _BOOT_S
-        channel.idle(_DEAF_S)
-        while True:
-            try:
-                channel.ask(commands.GET_VERSION, attempts=1)
-                return
-            except NoAnswer:
-                if channel.link.now() > deadline:
-                    raise

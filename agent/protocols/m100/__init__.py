@@ -2,7 +2,7 @@
 
 from agent.protocols.driver import Family
 from agent.protocols.m100.driver import BAUDS
-from agent.protocols.m100.explain import explain
+from agent.protocols.m100.explain import frame_at
 from agent.protocols.m100.identify import identify, recognise
 
-FAMILY = Family(name="m100", bauds=BAUDS, recognise=recognise, identify=identify, explain=explain)
+FAMILY = Family("m100", BAUDS, recognise, identify, frame_at)

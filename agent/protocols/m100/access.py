@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from agent.model.commands import OnTag
 from agent.model.errors import Failure
 from agent.protocols.access import Aimed, TagAccess, named_epc
+from agent.protocols.command import Command
 from agent.protocols.m100 import commands
 from agent.protocols.m100.channel import M100Channel
-from agent.protocols.m100.commands import Command
 from agent.protocols.m100.replies import TagReply
 from agent.protocols.m100.selection import Selection
 

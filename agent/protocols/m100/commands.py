@@ -3,29 +3,13 @@
 09 (an unconfirmed save) and 1F (firmware update) are left out so that nothing can send them.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
-
 from agent.model.settings import Values
 from agent.protocols import gen2
+from agent.protocols.command import Command, by_code
 from agent.protocols.m100 import replies
 from agent.protocols.m100.replies import success
 
-T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Command(Generic[T]):
-    code: int
-    reply: Callable[[bytes], T]
-    timeout_s: float = 0.3
-    on_tag: bool = False
-    also_under: int | None = None
-    """Another code under which the reply may come."""
-
-
-GET_INFO = Command(0x03, replies.text)
+GET_INFO = Command(0x03, replies.text, echoes=1)
 SET_REGION = Command(0x07, success)
 GET_REGION = Command(0x08, replies.region)
 GET_SELECT = Command(0x0B, replies.select)  # The manual's reply has the type of a request.
@@ -35,7 +19,7 @@ SET_QUERY = Command(0x0E, success)
 SET_BAUD = Command(0x11, success)  # Not answered.
 SET_SELECT_MODE = Command(0x12, success, also_under=0x0C)
 SLEEP = Command(0x17, success)  # Any byte wakes it, so this is never repeated at once.
-PINS = Command(0x1A, replies.pin)  # Here 1 means success.
+PINS = Command(0x1A, replies.pin, echoes=2)  # Here 1 means success.
 POLL_ONCE = Command(0x22, success)  # Answered by tag notices, or by error 15.
 POLL_ROUNDS = Command(0x27, success)  # The same for each round; goes quiet after the last.
 STOP_POLLING = Command(0x28, success, 0.2)
@@ -55,11 +39,7 @@ GET_RECEIVER = Command(0xF1, replies.receiver)
 SCAN_JAMMERS = Command(0xF2, replies.levels, 4.0)  # Transmits a carrier.
 SCAN_CHANNELS = Command(0xF3, replies.levels, 4.0)
 
-BY_CODE: dict[int, tuple[str, Command[Any]]] = {
-    command.code: (name.lower(), command)
-    for name, command in dict(globals()).items()
-    if isinstance(command, Command)
-}
+BY_CODE = by_code(globals())
 
 SELECT_MODES = ("always", "never", "access")
 _SELS = {"all": 0, "unselected": 2, "selected": 3}

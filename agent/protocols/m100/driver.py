@@ -7,11 +7,11 @@ from typing import Any
 from agent.model.commands import Arguments, GetGpio, Result, SetGpio
 from agent.model.errors import Failure, LineError, NoAnswer
 from agent.model.options import InventoryOptions
+from agent.protocols.command import Command
 from agent.protocols.driver import Driver, Identity
 from agent.protocols.m100 import commands, replies
 from agent.protocols.m100.access import M100Access
 from agent.protocols.m100.channel import M100Channel
-from agent.protocols.m100.commands import Command
 from agent.protocols.m100.inventory import MODES, Inventory
 from agent.protocols.m100.registers import Registers
 from agent.protocols.m100.selection import Selection
@@ -91,31 +91,20 @@ class M100Driver(Driver):
         self._channel.ask(commands.SET_CARRIER, commands.switch(on))
 
     def set_baud(self, baud: int) -> None:
-        channel, old = self._channel, self._channel.link.baud
-        channel.tell(commands.SET_BAUD, (baud // 100).to_bytes(2))
-        channel.idle(_NEW_RATE_S)
-        channel.link.set_baud(baud)
-        try:
-            self.ping()
-        except NoAnswer:
-            channel.link.set_baud(old)
-            self.ping()
-            raise Failure("reader_error", "The reader kept its old baud rate") from None
+        self._channel.tell(commands.SET_BAUD, (baud // 100).to_bytes(2))
+        self._channel.idle(_NEW_RATE_S)
+        self._follow_baud(baud)
 
     def _knows(self, command: Command[Any], data: bytes = b"") -> bool:
         """Boards differ in what they have beyond the basic commands."""
-        for last_try in (False, True):
+        for _ in range(2):
             try:
                 self._channel.ask(command, data, attempts=2)
+                return True
             except NoAnswer:
                 self.ping()  # Silence says nothing of the command if the module was away.
-                if not last_try:
-                    continue
             except Failure:
-                pass
-            else:
-                return True
-            break
+                break
         return False
 
     def _pin(self, operation: int, pin: int, value: int = 0) -> bool:

@@ -20,18 +20,13 @@ class Error(NamedTuple):
     """Only a read, write, lock or kill can have caused it."""
 
 
+_NOT_KILLED = "The tag did not answer the kill; the kill password may be wrong"
 _OWN = {
     WATCHDOG_RESET: Error("watchdog_reset", "reader_error", "The reader reset itself", True),
     0x09: Error("read_failed", "no_tag", "The tag did not answer the read", True, True),
     0x0E: Error("bad_parameter", "invalid", "The reader refused the value"),
     0x10: Error("write_failed", "no_tag", "The tag did not answer the write", True, True),
-    0x12: Error(
-        "kill_failed",
-        "reader_error",
-        "The tag did not answer the kill; the kill password may be wrong",
-        transient=True,
-        of_tag=True,
-    ),
+    0x12: Error("kill_failed", "reader_error", _NOT_KILLED, True, True),
     0x13: Error("lock_failed", "no_tag", "The tag did not answer the lock", True, True),
     EMPTY_ROUND: Error("no_tag", "no_tag", "No tag answered in this round", True),
     0x16: Error("wrong_password", "access_denied", "The access password is wrong", False, True),

@@ -1,20 +1,15 @@
 """Describes a capture frame by frame."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 from agent.model.errors import Failure
-from agent.protocols.describe import describe, split_capture
+from agent.protocols.describe import describe, undecoded
 from agent.protocols.m100 import commands, errors, replies
 from agent.protocols.m100.frames import END_OF, NOTICE, OVERHEAD, REQUEST, Frame, FrameParser
 
 
-def explain(capture: bytes) -> Iterator[dict[str, Any]]:
-    return split_capture(capture, _frame_at)
-
-
-def _frame_at(capture: bytes, at: int) -> tuple[int, dict[str, Any]] | None:
+def frame_at(capture: bytes, at: int) -> tuple[int, dict[str, Any]] | None:
     if capture[at] not in END_OF or at + OVERHEAD > len(capture) or capture[at + 1] > NOTICE:
         return None
     raw = capture[at : at + capture[at + 4] + OVERHEAD]
@@ -39,17 +34,18 @@ def _meaning(frame: Frame) -> dict[str, Any]:
             meaning |= describe(replies.tag_data(data[1:])._replace(data=None))
         return meaning
     name, command = commands.BY_CODE.get(frame.code, ("unknown", None))
-    plain = {"command": name, **({"data": data.hex().upper()} if data else {})}
     if frame.kind == REQUEST and not (command is commands.GET_SELECT and data):
-        return {"kind": "request", **plain}
+        return undecoded("request", name, data)
     if command is None:
-        return {"kind": "reply", **plain}
+        return undecoded("reply", name, data)
     try:
         value = command.reply(data)
     except Failure as failure:
-        return {"kind": "status", **plain, "status": "refused", "message": failure.message}
+        return undecoded("status", name, data) | {"status": "refused", "message": failure.message}
     except ValueError as problem:
-        return {"kind": "bad_reply", **plain, "note": f"The payload makes no sense: {problem}"}
+        return undecoded("bad_reply", name, data) | {
+            "note": f"The payload makes no sense: {problem}"
+        }
     if value is None:
         return {"kind": "status", "command": name, "status": "success"}
     value = replies.query_settings(value) if command is commands.GET_QUERY else value

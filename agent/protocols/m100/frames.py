@@ -5,7 +5,7 @@ from struct import Struct
 from typing import NamedTuple
 
 from agent.model.reads import TagRead
-from agent.protocols.parser import HeadedParser
+from agent.protocols.parser import Parser
 
 BB, AA = 0xBB, 0xAA
 END_OF = {BB: 0x7E, AA: 0xDD}
@@ -34,7 +34,7 @@ class Frame(NamedTuple):
         return bytes([self.head, *body, sum(body) & 0xFF, END_OF[self.head]])
 
 
-class FrameParser(HeadedParser[Frame]):
+class FrameParser(Parser[Frame]):
     """Finds frames of either framing. After a bad one it goes on from the very next byte."""
 
     def feed(self, data: bytes) -> tuple[list[TagRead], list[Frame]]:

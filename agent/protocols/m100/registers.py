@@ -4,6 +4,7 @@ from functools import partial
 
 from agent.model.errors import Failure
 from agent.model.settings import Values
+from agent.protocols.command import Command
 from agent.protocols.driver import Register
 from agent.protocols.m100 import commands
 from agent.protocols.m100.channel import M100Channel
@@ -19,7 +20,7 @@ class Registers:
         self._fixed_channel = False
 
     def table(self, has_receiver: bool) -> list[Register]:
-        def register(names: tuple[str, ...], getter: commands.Command[Values]) -> partial[Register]:
+        def register(names: tuple[str, ...], getter: Command[Values]) -> partial[Register]:
             return partial(Register, names, partial(self._channel.ask, getter), flash="never")
 
         table = [

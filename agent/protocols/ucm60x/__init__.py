@@ -1,7 +1,7 @@
 """UCChip UCM601/2/6/8 and the M U-series: `A0 Len Address Code Data Checksum`."""
 
 from agent.protocols.driver import Family
-from agent.protocols.ucm60x.explain import explain
+from agent.protocols.ucm60x.explain import frame_at
 from agent.protocols.ucm60x.identify import identify, recognise
 
 FAMILY = Family(
@@ -9,6 +9,6 @@ FAMILY = Family(
     bauds=(115200, 9600, 57600, 38400, 19200, 230400, 460800),
     recognise=recognise,
     identify=identify,
-    explain=explain,
+    frame_at=frame_at,
     shares_line=True,
 )

@@ -18,11 +18,11 @@ from agent.model.commands import (
 from agent.model.errors import Failure, NoAnswer
 from agent.protocols import gen2
 from agent.protocols.access import Aimed, TagAccess, named_epc, no_tag
+from agent.protocols.command import Command
 from agent.protocols.driver import Action
 from agent.protocols.ucm60x import commands
 from agent.protocols.ucm60x.antennas import Antennas
 from agent.protocols.ucm60x.channel import UcmChannel
-from agent.protocols.ucm60x.commands import Command
 from agent.protocols.ucm60x.replies import TagReply
 
 _LOCK_AREAS = {"user": 1, "tid": 2, "epc": 3, "access_password": 4, "kill_password": 5}

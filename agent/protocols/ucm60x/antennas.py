@@ -65,7 +65,7 @@ class Antennas:
             self._borrowed = True
             with self.borrowed():
                 for antenna in reversed(antennas):  # Shows that each exists; ends on the first.
-                    self._channel.ask(commands.SET_ANTENNAS, bytes([antenna]))
+                    self.switch_to(antenna)
                 self._borrowed = False
             self.may_cycle &= len(antennas) == 1
         self.in_use, self.reader_cycles, self._set_here = antennas, cycles, True

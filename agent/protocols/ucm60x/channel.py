@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 from agent.model.errors import Failure, NoAnswer
 from agent.model.reads import TagRead
-from agent.protocols.channel import Channel, until_answered
-from agent.protocols.link import Deaf, Link
+from agent.protocols.channel import NOBODY, Channel
+from agent.protocols.command import Command
+from agent.protocols.link import Link
 from agent.protocols.ucm60x import commands, status
-from agent.protocols.ucm60x.commands import Command
 from agent.protocols.ucm60x.frames import PUBLIC_ADDRESS, Frame, FrameParser
 from agent.protocols.ucm60x.reports import REPORT_CODES
 
@@ -21,8 +21,9 @@ _LONGEST_CHATTER = 6  # Any longer frame is a tag's answer, or a record from the
 class UcmChannel(Channel[Frame]):
     def __init__(self, link: Link, address: int) -> None:
         self.frames = FrameParser()
-        super().__init__(link, Deaf(), self.frames)
-        self.on_inventory: Callable[[Frame], None] = lambda _frame: None
+        super().__init__(link, self.frames)
+        self.on_round: Callable[[Frame], None] | None = None
+        """Told the statuses of inventory, once one has been started."""
         self.missed_alarm = False
         self.tags_at = self._busy_at = 0.0
         self._owed = False
@@ -46,26 +47,28 @@ class UcmChannel(Channel[Frame]):
 
     def notice(self, frame: Frame) -> bool:
         if frame.code == commands.OVER_TEMPERATURE.code:
-            self.missed_alarm = isinstance(self.listener, Deaf)
+            self.missed_alarm = self.listener is NOBODY
             self.listener.overheated()
             return True
         if frame.code in _INVENTORY_CODES:
-            self.on_inventory(frame)
+            if self.on_round:
+                self.on_round(frame)
             return True
         return False
 
-    def tell(self, command: Command[Any], data: bytes = b"") -> None:
-        """Sends a request without waiting for a reply."""
-        self.send(Frame(self.address, command.code, data).encode())
+    def encode(self, code: int, data: bytes) -> bytes:
+        return Frame(self.address, code, data).encode()
+
+    def answers(self, frame: Frame, command: Command[Any], request: bytes) -> bool:
+        may_stray = len(frame.data) == 1 or command is commands.GB_AUTHENTICATE
+        return frame.code == command.code or (frame.code == command.also_under and may_stray)
 
     def request(self, command: Command[T], data: bytes = b"", timeout_s: float | None = None) -> T:
-        """Sends a request once, and decodes its reply."""
         if self._owed and command is not commands.GET_VERSION:
             self.catch_up()
-        self.tell(command, data)
         self._owed = True
         try:
-            result = self.reply(command, timeout_s)
+            result = super().request(command, data, timeout_s)
         except Failure as failure:
             self._owed = isinstance(failure, NoAnswer)
             raise
@@ -81,37 +84,13 @@ class UcmChannel(Channel[Frame]):
         version = commands.GET_VERSION
         codes = {version.code, late.code} if late else {version.code}
         came = False
-        self.link.send(Frame(self.address, version.code).encode())
+        self.link.send(self.encode(version.code, b""))
         while frame := self.wait_for(lambda frame: frame.code in codes, commands.TAG_S):
             if frame.code == version.code:
                 self._owed = False
                 return came
             came = True
         raise NoAnswer
-
-    def reply(self, command: Command[T], timeout_s: float | None = None) -> T:
-        """Waits for the next reply to a command, passing over frames that make no sense as one."""
-        deadline = self.link.now() + (timeout_s or command.timeout_s)
-        while frame := self.wait_for(
-            lambda frame: (
-                frame.code == command.code
-                or (frame.code == command.also_under and self._fits(command, frame))
-            ),
-            max(0.0, deadline - self.link.now()),
-        ):
-            try:
-                return command.reply(frame.data)
-            except ValueError:
-                continue
-        raise NoAnswer
-
-    def ask(self, command: Command[T], data: bytes = b"", attempts: int = 3) -> T:
-        """A request that is safe to repeat."""
-        return until_answered(lambda: self.request(command, data), attempts)
-
-    @staticmethod
-    def _fits(command: Command[Any], frame: Frame) -> bool:
-        return len(frame.data) == 1 or command is commands.GB_AUTHENTICATE
 
 
 def _shows_work(frame: Frame) -> bool:

@@ -1,39 +1,21 @@
 """The command table: every code of the manuals, with its quirk beside it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
-
+from agent.protocols.command import Command, by_code
 from agent.protocols.ucm60x import replies
 from agent.protocols.ucm60x.replies import success
-
-T = TypeVar("T")
 
 TAG_S = 1.0
 FLASH_S = 2.0
 
 
-@dataclass(frozen=True)
-class Command(Generic[T]):
-    code: int
-    reply: Callable[[bytes], T]
-    timeout_s: float = 0.3
-    also_under: int | None = None
-    """Another code under which the manual shows the reply."""
-
-
-def _on_tag(code: int, reply: Callable[[bytes], T], also_under: int | None = None) -> Command[T]:
-    return Command(code, reply, TAG_S, also_under)
-
-
 SET_CARRIER = Command(0x3E, success)
 GET_CARRIER = Command(0x3F, replies.switch)
-GB_SECURE_WRITE = _on_tag(0x42, replies.gb_changed)
-GB_SECURE_READ = _on_tag(0x43, replies.gb_read)
-GB_READ = _on_tag(0x45, replies.gb_read, also_under=0x81)
-GB_WRITE = _on_tag(0x46, replies.gb_changed)
-GB_LOCK = _on_tag(0x47, replies.gb_changed)
-GB_KILL = _on_tag(0x49, replies.gb_changed)
+GB_SECURE_WRITE = Command(0x42, replies.gb_changed, TAG_S)
+GB_SECURE_READ = Command(0x43, replies.gb_read, TAG_S)
+GB_READ = Command(0x45, replies.gb_read, TAG_S, also_under=0x81)
+GB_WRITE = Command(0x46, replies.gb_changed, TAG_S)
+GB_LOCK = Command(0x47, replies.gb_changed, TAG_S)
+GB_KILL = Command(0x49, replies.gb_changed, TAG_S)
 SAVE = Command(0x4A, success, FLASH_S)  # Writes all of RAM to flash.
 FACTORY_RESET = Command(0x4B, success, FLASH_S)
 UPGRADE_APPLICATION = Command(0x4C, replies.packet_accepted, 5.0)
@@ -63,10 +45,10 @@ SET_REGION = Command(0x78, success)
 GET_REGION = Command(0x79, replies.region)
 GET_TEMPERATURE = Command(0x7B, replies.temperature)  # Sometimes unanswered during inventory.
 BUFFER_INVENTORY = Command(0x80, replies.count)  # Repeats its count until stopped.
-READ = _on_tag(0x81, replies.tag_read)
-WRITE = _on_tag(0x82, replies.tag_changed, also_under=0x81)  # Answers with the old EPC.
-LOCK = _on_tag(0x83, replies.tag_changed)
-KILL = _on_tag(0x84, replies.tag_changed)
+READ = Command(0x81, replies.tag_read, TAG_S)
+WRITE = Command(0x82, replies.tag_changed, TAG_S, also_under=0x81)  # Answers with the old EPC.
+LOCK = Command(0x83, replies.tag_changed, TAG_S)
+KILL = Command(0x84, replies.tag_changed, TAG_S)
 SET_MATCH = Command(0x85, success)  # Without a match, tag access hits every tag in the field.
 GET_MATCH = Command(0x86, replies.match)
 SWITCH_INVENTORY = Command(0x87, success)
@@ -80,16 +62,12 @@ GET_BUFFER = Command(0x90, replies.buffered, also_under=0x8C)  # Unanswered duri
 TAKE_BUFFER = Command(0x91, replies.buffered, also_under=0x8C)
 COUNT_BUFFER = Command(0x92, replies.count)
 CLEAR_BUFFER = Command(0x93, success)
-SM7_WRITE = _on_tag(0x95, replies.tag_changed)
-SM7_READ = _on_tag(0x96, replies.tag_read)
+SM7_WRITE = Command(0x95, replies.tag_changed, TAG_S)
+SM7_READ = Command(0x96, replies.tag_read, TAG_S)
 SM7_UPDATE_KEY = Command(0x97, success, FLASH_S)
-GB_AUTHENTICATE = _on_tag(0x98, replies.authenticated, also_under=0x49)
+GB_AUTHENTICATE = Command(0x98, replies.authenticated, TAG_S, also_under=0x49)
 CHECK_ANTENNA = Command(0xE0, replies.antenna_connected)  # Dropped in v1.1.4.
 OVER_TEMPERATURE = Command(0xE1, bytes)  # Only ever sent by the reader.
 GET_UUID = Command(0xF3, replies.uuid)
 
-BY_CODE: dict[int, tuple[str, Command[Any]]] = {
-    command.code: (name.lower(), command)
-    for name, command in dict(globals()).items()
-    if isinstance(command, Command)
-}
+BY_CODE = by_code(globals())

@@ -8,12 +8,12 @@ from typing import Any
 from agent.model.commands import CheckAntenna, GetGpio, Result, SetGpio
 from agent.model.errors import Failure, LineError, NoAnswer
 from agent.model.options import InventoryOptions
+from agent.protocols.command import Command
 from agent.protocols.driver import Driver, Identity
 from agent.protocols.ucm60x import commands, replies
 from agent.protocols.ucm60x.access import GbAccess, Gen2Access, Match
 from agent.protocols.ucm60x.antennas import Antennas
 from agent.protocols.ucm60x.channel import UcmChannel
-from agent.protocols.ucm60x.commands import Command
 from agent.protocols.ucm60x.frames import PUBLIC_ADDRESS
 from agent.protocols.ucm60x.inventory import MODES, Inventory, silence
 from agent.protocols.ucm60x.registers import Registers
@@ -36,7 +36,6 @@ _LATER_GETTERS: tuple[Command[Any], ...] = (
 )
 _ASK_S = 0.12
 _DEAF_S = 0.6
-_BOOT_S = 5.0
 
 
 class UcmDriver(Driver):
@@ -141,15 +140,7 @@ class UcmDriver(Driver):
         self._channel.request(commands.SAVE)
 
     def restart(self) -> None:
-        self._channel.idle(_DEAF_S)
-        deadline = self._channel.link.now() + _BOOT_S
-        while True:
-            try:
-                self._channel.ask(commands.GET_VERSION)
-                return
-            except NoAnswer:
-                if self._channel.link.now() > deadline:
-                    raise
+        self._channel.await_boot(commands.GET_VERSION, _DEAF_S)
 
     def reboot(self) -> None:
         with suppress(NoAnswer):
@@ -160,12 +151,9 @@ class UcmDriver(Driver):
         self._channel.ask(commands.SET_CARRIER, bytes([on]))
 
     def set_baud(self, baud: int) -> None:
-        link = self._channel.link
-        old = link.baud
         with suppress(NoAnswer):
             self._channel.request(commands.SET_BAUD, bytes([BAUDS.index(baud)]))
-        link.set_baud(baud)
-        self._confirm_move(lambda: link.set_baud(old), "baud rate")
+        self._follow_baud(baud)
 
     def set_address(self, address: int) -> None:
         channel, old = self._channel, self.address
@@ -175,8 +163,7 @@ class UcmDriver(Driver):
                 channel.request(commands.SET_ADDRESS, bytes([address]))
         finally:
             channel.use_address(old)
-        channel.use_address(address)
-        self._confirm_move(lambda: channel.use_address(old), "address")
+        self._move(channel.use_address, old, address, "address")
         if old == PUBLIC_ADDRESS:  # It reaches the reader whatever its own address is.
             channel.use_address(old)
         self.address, self.own_address = channel.address, address
@@ -189,14 +176,6 @@ class UcmDriver(Driver):
     def upgrade(self, target: str, image: bytes, progress: Callable[[int], None]) -> None:
         send_image(self._channel, target, image, progress)
         self._channel.idle(_DEAF_S)
-
-    def _confirm_move(self, go_back: Callable[[], None], what: str) -> None:
-        try:
-            self.ping()
-        except NoAnswer:
-            go_back()
-            self.ping()
-            raise Failure("reader_error", f"The reader kept its old {what}") from None
 
     def _check_antenna(self, arguments: CheckAntenna) -> Result:
         connected = {}

@@ -1,10 +1,10 @@
 """Describes a capture frame by frame."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from agent.model.errors import Failure
-from agent.protocols.describe import describe, split_capture
+from agent.protocols.describe import describe, undecoded
 from agent.protocols.ucm60x import commands, reports, status
 from agent.protocols.ucm60x.frames import HEAD, Frame
 
@@ -15,11 +15,7 @@ _STATUS_IN_DISGUISE = (
 )
 
 
-def explain(capture: bytes) -> Iterator[dict[str, Any]]:
-    return split_capture(capture, _frame_at)
-
-
-def _frame_at(capture: bytes, at: int) -> tuple[int, dict[str, Any]] | None:
+def frame_at(capture: bytes, at: int) -> tuple[int, dict[str, Any]] | None:
     raw = capture[at : at + capture[at + 1] + 2] if at + 4 < len(capture) else b""
     if len(raw) < 5 or raw[0] != HEAD or len(raw) != raw[1] + 2 or sum(raw) & 0xFF:
         return None
@@ -46,18 +42,11 @@ def _meaning(frame: Frame) -> dict[str, Any] | None:
         return {"kind": "reply", "command": name, "note": note}
     if len(data) == 1 and data[0] in status.STATUSES and code not in _STATUS_IN_DISGUISE:
         known = status.status_of(data[0])
-        meaning = {
-            "kind": "status",
-            "command": name,
-            "status": known.name,
-            "message": known.message,
-        }
+        meaning = undecoded("status", name, b"") | {"status": known.name, "message": known.message}
         if command in (commands.SET_POWER, commands.SET_TEMPORARY_POWER) and data[0] <= 33:
             meaning["note"] = f"The request for {data[0]} dBm has the same bytes"
         return meaning
-    try:
+    with suppress(Failure, ValueError):
         if data:
             return {"kind": "reply", "command": name, **describe(command.reply(data))}
-    except (Failure, ValueError):
-        pass
-    return {"kind": "request", "command": name, **({"data": data.hex().upper()} if data else {})}
+    return undecoded("request", name, data)

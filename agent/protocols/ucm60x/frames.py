@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from agent.model.reads import TagRead
-from agent.protocols.parser import HeadedParser
+from agent.protocols.parser import Parser, with_checksum
 from agent.protocols.ucm60x.reports import PLAIN_CODES, REPORT_CODES, decode_report, decode_run
 
 HEAD = 0xA0
@@ -21,11 +21,10 @@ class Frame(NamedTuple):
     data: bytes = b""
 
     def encode(self) -> bytes:
-        body = bytes([HEAD, len(self.data) + 3, self.address, self.code]) + self.data
-        return body + bytes([-sum(body) & 0xFF])
+        return with_checksum(bytes([HEAD, len(self.data) + 3, self.address, self.code, *self.data]))
 
 
-class FrameParser(HeadedParser[Frame]):
+class FrameParser(Parser[Frame]):
     """Finds frames in a stream. After a bad one it goes on from the very next byte."""
 
     def __init__(self) -> None:

@@ -7,10 +7,10 @@ from typing import Any
 from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions, Mode
 from agent.model.reads import TagRead
+from agent.protocols.command import Command
 from agent.protocols.ucm60x import commands, status
 from agent.protocols.ucm60x.antennas import Antennas
 from agent.protocols.ucm60x.channel import UcmChannel
-from agent.protocols.ucm60x.commands import Command
 from agent.protocols.ucm60x.frames import Frame
 from agent.protocols.ucm60x.registers import Registers, encode_session
 
@@ -51,7 +51,6 @@ class Inventory:
         self._lapsed_at: float | None = None
         self._lapses = False
         self._buffered = 0
-        channel.on_inventory = self._on_frame
 
     @property
     def in_rounds(self) -> bool:
@@ -135,6 +134,7 @@ class Inventory:
         timed = not finite and (self._options.mode == "buffer" or self._rotates())
         self._round_ends = self._began + self._options.period_ms / 1000 if timed else math.inf
         self._lapsed_at, self._turn_open = None, True
+        self._channel.on_round = self._on_frame
         self._channel.tell(command, data)
 
     def _request(self) -> tuple[Command[Any], bytes]:

@@ -1,15 +1,16 @@
 """The reader's settings, as registers."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from functools import partial
 
 from agent.model.errors import Failure, NoAnswer
 from agent.model.settings import Values
 from agent.protocols import gen2
+from agent.protocols.command import Command
 from agent.protocols.driver import Register
 from agent.protocols.ucm60x import commands, replies
 from agent.protocols.ucm60x.channel import UcmChannel
-from agent.protocols.ucm60x.commands import Command
 
 _REGION_CODES = {name: code for code, name in replies.REGIONS.items()}
 _REGION_KHZ = {"us": (902_000, 928_000), "eu": (865_000, 868_000), "cn": (920_000, 925_000)}
@@ -109,10 +110,8 @@ class Registers:
         return values
 
     def _set_profile(self, wanted: Values, _current: Values) -> None:
-        try:
+        with suppress(NoAnswer):  # Never repeated, as it writes flash. Reading it back will tell.
             self._channel.request(commands.SET_LINK_PROFILE, bytes.fromhex(wanted["link_profile"]))
-        except NoAnswer:  # Never repeated, as it writes flash. Reading it back will tell.
-            return
 
 
 def encode_session(values: Values) -> bytes:

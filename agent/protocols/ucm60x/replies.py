@@ -6,12 +6,7 @@ from agent.model.reads import TagRead
 from agent.model.settings import Values
 from agent.protocols import gen2
 from agent.protocols.ucm60x import reports
-from agent.protocols.ucm60x.status import (
-    ANTENNA_MISSING,
-    AUTHENTICATED,
-    SUCCESS,
-    failure,
-)
+from agent.protocols.ucm60x.status import ANTENNA_MISSING, AUTHENTICATED, SUCCESS, failure
 
 REGIONS = {1: "us", 2: "eu", 3: "cn"}
 CUSTOM_REGION = 4
@@ -103,19 +98,11 @@ def antenna(data: bytes) -> Values:
 
 def region(data: bytes) -> Values:
     if _sized(data, 3, 7)[0] == CUSTOM_REGION and len(data) == 7:
-        name, start, step, many = (
-            "custom",
-            int.from_bytes(data[4:]),
-            int.from_bytes(data[1:3]),
-            data[3],
-        )
+        name, start = "custom", int.from_bytes(data[4:])
+        step, many = int.from_bytes(data[1:3]), data[3]
     elif data[0] in REGIONS and data[1] <= data[2] < len(CHANNELS_KHZ):
-        name, start, step, many = (
-            REGIONS[data[0]],
-            CHANNELS_KHZ[data[1]],
-            500,
-            data[2] - data[1] + 1,
-        )
+        name, start = REGIONS[data[0]], CHANNELS_KHZ[data[1]]
+        step, many = 500, data[2] - data[1] + 1
     else:
         raise ValueError("unknown region")
     return {"region": name, "frequencies": {"start_khz": start, "step_khz": step, "count": many}}

@@ -5,12 +5,10 @@ from typing import NamedTuple
 from agent.model.errors import ErrorCode, Failure
 
 SUCCESS = 0x10
-FAILED = 0x11
 ROUNDS_DONE = 0x12
 SWITCHING_DONE = 0x13
 ANTENNA_MISSING = 0x22
 NO_TAG = 0x36
-BUFFER_EMPTY = 0x38
 AUTHENTICATED = 0x59
 
 
@@ -31,7 +29,7 @@ def _denied(name: str, message: str) -> Status:
 
 STATUSES = {
     SUCCESS: Status("success", "Done"),
-    FAILED: _passing("failed", "The reader could not carry out the command"),
+    0x11: _passing("failed", "The reader could not carry out the command"),
     ROUNDS_DONE: Status("rounds_done", "Custom inventory has finished"),
     SWITCHING_DONE: Status("switching_done", "Switching inventory has finished"),
     0x20: Status("reset_failed", "The reader could not reboot"),
@@ -47,7 +45,7 @@ STATUSES = {
     0x35: _passing("kill_failed", "The tag could not be killed"),
     NO_TAG: Status("no_tag", "No tag with that EPC answered", "no_tag", transient=True),
     0x37: _passing("access_failed", "The tag was found, but did not carry out the operation"),
-    BUFFER_EMPTY: Status("buffer_empty", "The reader's buffer holds no tags"),
+    0x38: Status("buffer_empty", "The reader's buffer holds no tags"),
     0x40: _denied("access_denied", "The password is wrong, or that memory is locked"),
     # Also the passing answer to a write soon after custom inventory.
     0x41: _passing("invalid_parameter", "The reader does not accept that value"),

@@ -119,7 +119,7 @@ def test_a_lasting_stop_turns_the_radio_off_and_a_new_run_turns_it_on():
     assert not device.transmitting
     link = driver.channel.link
     driver = FAMILY.identify(link, 0, b"")
-    driver.channel.listener = Heard()
+    driver.channel.listen(Heard())
     driver.prepare()
     do(driver, "read_tag", bank="tid")  # The records that this fetches prove no stream.
     assert seen(driver) == {EPC} and device.boots == 2
@@ -160,7 +160,7 @@ def test_a_tag_heard_only_while_identifying_is_handed_over_at_start(quirks):
     heard = link.receive(0.1)
     device.field.remove(EPC)
     driver = FAMILY.identify(link, 0, heard)
-    driver.channel.listener = Heard()
+    driver.channel.listen(Heard())
     driver.prepare()
     assert driver.identity.answers == (not quirks) and not driver.channel.listener.reads
     assert seen(driver) == {EPC} and seen(driver) == set()
@@ -169,7 +169,7 @@ def test_a_tag_heard_only_while_identifying_is_handed_over_at_start(quirks):
 def test_a_listener_offers_nothing_and_silence_is_no_fault():
     device = Id01(quirks=["mute"])
     driver = FAMILY.assume(DeviceLink(device), 0)
-    driver.channel.listener = Heard()
+    driver.channel.listen(Heard())
     driver.prepare()
     assert driver.capabilities() == {"mode_stream"} and not seen(driver, 30)
     device.field.add(EPC)
@@ -178,7 +178,7 @@ def test_a_listener_offers_nothing_and_silence_is_no_fault():
 
 def test_a_listener_notices_when_the_unit_begins_to_answer():
     driver = FAMILY.assume(DeviceLink(Id01()), 0)
-    driver.channel.listener = Heard()
+    driver.channel.listen(Heard())
     with pytest.raises(LineError, match="begun to answer"):
         for _ in range(8):
             seen(driver, 2)

@@ -98,7 +98,7 @@ def test_what_a_crash_left_behind_is_ended(quirks):
     heard = link.receive(0.1)
     assert FAMILY.recognise(heard)
     driver = FAMILY.identify(link, 0, heard)
-    driver.channel.listener = Heard()
+    driver.channel.listen(Heard())
     driver.prepare()
     assert not device.transmitting and seen(driver) == {EPC, OTHER}
 

@@ -111,7 +111,7 @@ def scripted(reply="", piece=999):
     )
     device.advance = lambda *_: waiting.pop(0) if waiting else b""
     channel = M100Channel(DeviceLink(device))
-    channel.listener = Heard()
+    channel.listen(Heard())
     return channel
 
 
