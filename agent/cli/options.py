@@ -18,6 +18,7 @@ BrokerUrl = Annotated[
     str | None,
     typer.Option("--broker", metavar="URL", help="The broker, in place of the configuration's."),
 ]
+JsonLines = Annotated[bool, typer.Option("--json", help="JSON lines, also on a terminal.")]
 BaseTopic = Annotated[
     str | None,
     typer.Option("--base-topic", metavar="TOPIC", help="In place of the configuration's."),

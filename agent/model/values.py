@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -19,7 +19,6 @@ class Model(BaseModel):
         hide_input_in_errors=True,
         allow_inf_nan=False,
         defer_build=True,
-        use_attribute_docstrings=False,
     )
 
 
@@ -73,13 +72,9 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, int | float) else value
 
 
-def _sorted_set(items: list[Any]) -> list[Any]:
-    return sorted(set(items))
-
-
 NUMBER = BeforeValidator(_no_boolean)
 LISTED = BeforeValidator(_as_list)
-SORTED = AfterValidator(_sorted_set)
+SORTED = AfterValidator(lambda items: sorted(set(items)))
 
 Byte = Annotated[int, Field(ge=0, le=255), NUMBER]
 Antenna = Annotated[int, Field(ge=1, le=8), NUMBER]

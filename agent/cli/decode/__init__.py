@@ -31,16 +31,13 @@ def command(
     family = max(families, key=lambda family: _understood(family, stretches))
     frames = 0
     for stretch in stretches:
-        for frame in family.explain(stretch.data):
+        for frame in family.explain(bytes(stretch.data)):
             frames += frame["kind"] != "noise"
             _print(family, stretch, frame)
         if stretch.masked:
             _print(family, stretch, {"kind": "masked", "hex": stretch.masked})
     if not frames:
-        raise Failure(
-            "invalid",
-            "No frame has a right checksum. Check the bytes and baud rate.",
-        )
+        raise Failure("invalid", "No frame has a right checksum. Check the bytes and baud rate.")
 
 
 def _input(words: list[str]) -> bytes:
@@ -58,7 +55,7 @@ def _input(words: list[str]) -> bytes:
 def _understood(family: Family, stretches: list[Stretch]) -> int:
     understood = looked_at = 0
     for stretch in stretches:
-        sample = stretch.data[: _SAMPLE_BYTES - looked_at]
+        sample = bytes(stretch.data[: _SAMPLE_BYTES - looked_at])
         understood += sum(len(f["hex"]) for f in family.explain(sample) if f["kind"] != "noise")
         if (looked_at := looked_at + len(sample)) >= _SAMPLE_BYTES:
             break

@@ -37,15 +37,14 @@ class Stretch:
     """Bytes that went one way, and the masked frame that ended them, if one did."""
 
     direction: str | None
-    data: bytes = b""
+    data: bytearray = field(default_factory=bytearray)
     masked: str = ""
-    parts: list[bytes] = field(default_factory=list)
 
 
 def read_capture(raw: bytes) -> list[Stretch]:
     text = _as_text(raw)
     if text is None:
-        return [Stretch(None, raw)]
+        return [Stretch(None, bytearray(raw))]
     stretches: list[Stretch] = []
     unread, dump = None, False
     for number, line in enumerate(text.splitlines(), 1):
@@ -63,12 +62,10 @@ def read_capture(raw: bytes) -> list[Stretch]:
         elif data or masked:
             if not stretches or stretches[-1].direction != direction or stretches[-1].masked:
                 stretches.append(Stretch(direction))
-            stretches[-1].parts.append(data)
+            stretches[-1].data += data
             stretches[-1].masked = masked
     if not stretches:
         raise ConfigError(unread or "The capture is empty.")
-    for stretch in stretches:
-        stretch.data = b"".join(stretch.parts)
     return stretches
 
 

@@ -81,9 +81,8 @@ class Remote:
         topic = f"{self.config.base_topic}/{target}/command"
         while len(self._unacknowledged) >= self._client.window:
             self._pump(0.1)
-        self._unacknowledged[self._client.publish(topic, orjson.dumps(body), expiry_s=expiry_s)] = (
-            topic
-        )
+        mid = self._client.publish(topic, orjson.dumps(body), expiry_s=expiry_s)
+        self._unacknowledged[mid] = topic
 
     def receive(self, timeout_s: float) -> Incoming | None:
         deadline = time.monotonic() + timeout_s

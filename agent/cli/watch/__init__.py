@@ -2,11 +2,8 @@
 
 import contextlib
 import signal
-from typing import Annotated
 
-import typer
-
-from agent.cli.options import BaseTopic, BrokerUrl, ConfigFile
+from agent.cli.options import BaseTopic, BrokerUrl, ConfigFile, JsonLines
 from agent.cli.remote.client import broker_config
 from agent.cli.remote.selection import Pattern, Selection
 from agent.cli.watch import displays
@@ -15,9 +12,7 @@ from agent.cli.watch.following import Following
 
 def command(
     pattern: Pattern = "*",
-    as_json: Annotated[
-        bool, typer.Option("--json", help="JSON lines, also on a terminal.")
-    ] = False,
+    as_json: JsonLines = False,
     config: ConfigFile = None,
     broker: BrokerUrl = None,
     base_topic: BaseTopic = None,

@@ -62,7 +62,7 @@ def _fleet(
         return [Text("No gateway that matches has been heard of yet.", "yellow")]
     count = sum(1 + len(gateway.readers) for _, gateway in gateways)
     if count > room:
-        gateways = sorted(gateways, key=lambda item: not _had_refusal(item[1], now))[:room]
+        gateways = sorted(gateways, key=lambda item: not _needs_attention(item[1], now))[:room]
     members: list[tuple[str, str, list[str], list[str]]] = []
     for name, gateway in gateways:
         members.append((name, gateway.status(now), gateway.alarms, _of_gateway(gateway, now)))
@@ -88,7 +88,7 @@ def _fleet(
     return lines
 
 
-def _had_refusal(gateway: Gateway, now: float) -> bool:
+def _needs_attention(gateway: Gateway, now: float) -> bool:
     alarmed = gateway.alarms or any(reader.alarms for reader in gateway.readers.values())
     return bool(alarmed) or gateway.status(now) != "online"
 
