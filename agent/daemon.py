@@ -1,40 +1,33 @@
 """Wiring, signals and shutdown."""
 
 import gc
-import select
 import signal
 import time
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 
 import structlog
 
 from agent import __version__
-from agent.commands.admission import Admission
-from agent.commands.firmware_images import FirmwareImages
-from agent.commands.queue import CommandQueue
-from agent.commands.request import Request
-from agent.config.models import Config, ReaderConfig
+from agent.config.models import Config
 from agent.events.alarms import Alarms
 from agent.events.emitter import EventEmitter
-from agent.events.labels import Labels
 from agent.events.storage_alarms import StorageAlarms
-from agent.events.zones import ZoneEvents
-from agent.line.line import Line
-from agent.line.recorder import Recorder
+from agent.integrations.interface import Integration
+from agent.model.bus import Subscriber
 from agent.model.errors import ConfigError
 from agent.model.worker import Wakeup, Worker
 from agent.mqtt.connection import Connection
 from agent.mqtt.duplicate_gateway import DuplicateGatewayDetector
 from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.publisher import Publisher
+from agent.mqtt.requests import RequestTopics
 from agent.mqtt.topics import Topics
-from agent.reader.session import Session
 from agent.service import logs, reload
 from agent.service.heartbeat import Health
-from agent.service.line_worker import LineWorker
+from agent.service.readers import Readers
 from agent.service.systemd import Notifier
 from agent.store import folder
+from agent.store.notes import ANNOUNCEMENTS
 from agent.store.store import Store
 
 log = structlog.get_logger()
@@ -54,28 +47,22 @@ class Daemon:
         folder.claim(config.state_dir)
 
         self._store = Store(config.state_dir, config.outbox.max_mb, config.outbox.sync_s)
-        self._events = EventEmitter(self._store, config.gateway)
+        self._bus: list[Subscriber] = []
+        self._events = EventEmitter(self._store, config.gateway, self._bus)
         alarms = Alarms(self._events)
         self._store.observer = storage_alarms = StorageAlarms(self._store, alarms)
-
-        self._topics = topics = Topics(config.mqtt.base_topic, config.gateway)
+        topics = Topics(config.mqtt.base_topic, config.gateway)
         self._outgoing = outgoing = Outgoing(topics.prefix, self._store, alarms)
         client_id = config.mqtt.client_id or topics.prefix.rstrip("/").replace("/", "-")
         duplicates = DuplicateGatewayDetector(self._events.instance, alarms)
         self._connection = Connection(config.mqtt, client_id, topics, outgoing, duplicates)
-        self._publisher = Publisher(topics, outgoing)
-        self._publisher.withdraw_others(config.readers, self._store)
-
-        self._labels = Labels(config.names)
-        self._zone_events = ZoneEvents(
-            config.zone_layout(), config.zone_margin_db, self._events, self._labels
-        )
-        self._images = {name: FirmwareImages(config.firmware_dir) for name in config.readers}
-        self._queues: dict[str, CommandQueue] = {}
-        self._admissions: dict[str, Admission] = {}
-        self._recorders: list[Worker] = []
-        self._lines = [self._line(readers) for readers in config.lines()]
-
+        publisher = Publisher(topics, outgoing)
+        publisher.withdraw_others(config.readers, self._store.notes)
+        self._readers = readers = Readers(config, self._events, self._bus, self._wakeup.set)
+        for name, admission in readers.admissions.items():
+            requests = RequestTopics(name, config, topics, outgoing, admission)
+            self._connection.subscribe(topics(name, "command"), requests.command)
+            self._connection.subscribe(topics(name, "config"), requests.configuration)
         self._health = Health(
             topics("heartbeat"),
             config.heartbeat_s,
@@ -83,76 +70,32 @@ class Daemon:
             alarms,
             storage_alarms,
             outgoing,
-            self._queues,
+            readers.queues,
         )
         self._connection.on_connected.append(self._health.publish)
-        self._on_tick: list[Callable[[], None]] = []
-        self._on_reload: list[Callable[[Config], None]] = []
-        self._on_request: list[Callable[[str, Request], None]] = []
-        self._add_features()
+        self._integrations = list(self._optional_parts())
+        self._bus += [publisher, *self._integrations]
+        for queue in readers.queues.values():
+            queue.report()
 
-    def _add_features(self) -> None:
-        """The optional parts, each imported only when it is used."""
-        if self._config.metrics.enabled:
+    def _optional_parts(self) -> Iterator[Integration]:
+        """Each is imported only when it is used."""
+        config, notes = self._config, self._store.notes
+        if config.metrics.enabled:
             from agent.service import metrics
 
-            metrics.serve(self._config.metrics, self._health)
+            metrics.serve(config.metrics, self._health)
         # The note lists what an earlier run announced, which has to be withdrawn.
-        if self._config.homeassistant.enabled or self._store.note("homeassistant"):
+        if config.homeassistant.enabled or notes.get(ANNOUNCEMENTS) is not None:
             from agent.integrations.homeassistant.integration import HomeAssistant
 
-            home = HomeAssistant(
-                self._config,
-                self._queues,
-                self._events,
-                self._publisher,
-                self._outgoing,
-                self._connection,
-                self._wakeup.set,
-            )
-            self._on_tick.append(home.tick)
-            self._on_reload.append(home.reload)
-            self._on_request.append(home.on_request)
-
-    def _submit(self, reader: str, request: Request) -> None:
-        for callback in self._on_request:
-            callback(reader, request)
-        self._queues[reader].submit(request)
-
-    def _line(self, readers: dict[str, ReaderConfig]) -> LineWorker:
-        def first(key: str) -> bool | None:
-            values = (getattr(reader, key) for reader in readers.values())
-            return next((value for value in values if value is not None), None)
-
-        recorder = None
-        if record_mb := max(reader.record_mb for reader in readers.values()):
-            recorder = Recorder(self._config.state_dir / f"{next(iter(readers))}.trace", record_mb)
-            self._recorders.append(recorder)
-        port = next(iter(readers.values())).port
-        latency_s = max(reader.latency_ms for reader in readers.values()) / 1000
-        line = Line(port, first("rts"), first("dtr"), first("echo"), recorder, latency_s)
-        baud = next((reader.baud for reader in readers.values() if reader.baud), None)
-        for name, reader in readers.items():
-            reader = reader.model_copy(update={"baud": baud})
-            shared = len(readers) > 1
-            session = Session(
-                name, reader, line, shared, self._events, self._labels, self._zone_events
-            )
-            self._queues[name] = CommandQueue(session, self._publisher, self._images[name])
-            submit = partial(self._submit, name)
-            admission = Admission(
-                name, self._config, self._topics, self._outgoing, self._store, submit
-            )
-            self._admissions[name] = admission
-            self._connection.subscribe(self._topics(name, "command"), admission.command)
-            self._connection.subscribe(self._topics(name, "config"), admission.configuration)
-        return LineWorker(line, [self._queues[name] for name in readers])
+            yield HomeAssistant(config, self._readers, notes, self._outgoing, self._connection)
 
     def run(self) -> int:
         """Runs until a signal or the death of any part. Returns the exit status."""
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._on_signal)
-        workers = [self._store, self._connection, *self._recorders, *self._lines]
+        workers = [self._store, self._connection, *self._readers.recorders, *self._readers.lines]
         gc.freeze()  # What is loaded by now stays, so the collector need not go through it again.
         gc.set_threshold(10_000)
         for worker in workers:
@@ -180,8 +123,6 @@ class Daemon:
         self._wakeup.set()
 
     def _supervise(self, workers: Sequence[Worker]) -> bool:
-        poller = select.poll()
-        poller.register(self._wakeup, select.POLLIN)
         tick_s = min(1.0, (self._notifier.watchdog_s or 4) / 4)
         reported = None
         while not self._stop:
@@ -203,14 +144,13 @@ class Daemon:
                 self._reload = False
                 self._take_new_config()
             self._tick()
-            if poller.poll(max(0.0, min(tick_s, self._health.tick())) * 1000):
-                self._wakeup.clear()
+            self._wakeup.wait(max(0.0, min(tick_s, self._health.tick())))
         self._tick()  # For what has happened since the last.
         return True
 
     def _tick(self) -> None:
-        for tick in self._on_tick:
-            tick()
+        for integration in self._integrations:
+            integration.tick()
 
     def _take_new_config(self) -> None:
         try:
@@ -220,15 +160,10 @@ class Daemon:
             log.error("not reloaded; the running configuration stays", cause=str(error))
             return
         self._config = config
-        self._labels.names = config.names
-        self._health.every_s = config.heartbeat_s
-        self._zone_events.configure(config.zone_layout(), config.zone_margin_db)
-        for name, reader in config.readers.items():
-            self._admissions[name].config = config
-            self._images[name].folder = config.firmware_dir
-            self._queues[name].reload(reader)
-        for callback in self._on_reload:
-            callback(config)
+        self._health.use_interval(config.heartbeat_s)
+        self._readers.reload(config)
+        for integration in self._integrations:
+            integration.reload(config)
         log.info("reloaded")
         if waiting:
             log.warning("some changes need a restart", keys=waiting)
@@ -236,11 +171,11 @@ class Daemon:
     def _shut_down(self) -> None:
         """Readers, broker, store: each gets its share of 4.5 s, and is left behind after that."""
         began = time.monotonic()
-        _stop_all(self._lines, began + 2.5)
+        _stop_all(self._readers.lines, began + 2.5)
         self._store.flush().wait(0.3)
         self._health.publish()
         _stop_all([self._connection], time.monotonic() + (1.2 if self._outgoing.connected else 0.1))
-        _stop_all([self._store, *self._recorders], began + 4.5)
+        _stop_all([self._store, *self._readers.recorders], began + 4.5)
 
 
 def _stop_all(workers: Sequence[Worker], deadline: float) -> None:

@@ -8,7 +8,7 @@ from serial.tools import list_ports
 
 from agent.config.models import check_port
 from agent.line.line import Line
-from agent.line.ports import stable_name
+from agent.line.ports import Port, stable_name
 from agent.line.probing import Prober, usual_bauds
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
@@ -26,7 +26,7 @@ def command(
         _list_ports()
         return
     try:
-        line = Line(check_port(port))
+        line = Line(Port(check_port(port)))
     except ValueError as error:
         raise ConfigError(f"PORT {error}.") from None
     driver = _find(line, baud, address)

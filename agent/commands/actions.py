@@ -1,44 +1,44 @@
 """The table from command to what it does, on the reader's thread."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
 from agent.commands.firmware_images import FirmwareImages
 from agent.commands.maintenance import Maintenance
-from agent.commands.request import CONFIG, Outlet, Request
-from agent.model.commands import Arguments, Carrier, GetTags, Result, Scan, Upgrade
+from agent.commands.request import Request
+from agent.model.bus import Bus
+from agent.model.commands import Carrier, Configure, GetTags, Result, Scan, Upgrade
 from agent.model.errors import Failure
 from agent.model.payloads import Progress
 from agent.reader.reporter import Reporter
 from agent.reader.session import Connected, Session
-from agent.reader.settings.pending import Configuring
+from agent.reader.state import State, activity
+from agent.store.notes import CONFIG, ConfigChange
 from agent.tags.presence import Presence
 
 MAX_SCANS = 4
-
 _DURING_CARRIER = frozenset({"carrier", "stop", "get_temperature"})
 
 
 class Actions:
     def __init__(
-        self, session: Session, reporter: Reporter, outlet: Outlet, images: FirmwareImages
+        self, session: Session, reporter: Reporter, bus: Bus, images: FirmwareImages
     ) -> None:
         self._session = session
         self._reporter = reporter
-        self._outlet = outlet
-        self.configuring = Configuring(session, outlet)
+        self._bus = bus
         self._maintenance = maintenance = Maintenance(session, images)
-        self._scans: list[tuple[float, Presence, Request]] = []
+        self._scans: list[tuple[float, int, Presence, Request]] = []
+        """When each ends, its limit, what it has seen, and its request."""
         self._without_reader: dict[str, Callable[[Any], Result]] = {
-            "get_state": lambda _arguments: dict(reporter.update()),
+            "get_state": lambda _: dict(reporter.update()),
             "get_tags": self._get_tags,
             "upload": images.upload,
         }
         self._while_reading: dict[str, Callable[[Connected, Any], Result]] = {
-            "start": self._start,
-            "stop": self._stop,
-            "get_temperature": self._get_temperature,
+            "start": lambda connected, _: self._switch(connected, True),
+            "stop": lambda connected, _: self._switch(connected, False),
+            "get_temperature": lambda connected, _: {"temperature_c": connected.radio.measure()},
         }
         self._when_halted: dict[str, Callable[[Connected, Any], Result]] = {
             "sleep": self._sleep,
@@ -59,14 +59,15 @@ class Actions:
         if command in self._without_reader:
             return
         if self.needs_reader(command):
-            if not (session.online and session.connected):
+            if not session.online:
                 raise Failure("offline", "The reader is offline")
             if command not in self._reporter.update()["capabilities"]:
                 raise Failure("unsupported", f"This reader does not have the command {command}")
-        if session.carrier_until is not None and command not in _DURING_CARRIER:
+        if session.state is State.CARRIER and command not in _DURING_CARRIER:
             raise Failure("busy", "The carrier is on; end it with duration_s 0")
-        lighting = isinstance(request.arguments, Carrier) and request.arguments.duration_s
-        if (lighting and session.temperature.hot) or (command == "scan" and session.too_hot):
+        carrier_on = isinstance(request.arguments, Carrier) and request.arguments.duration_s
+        temperature = session.temperature
+        if (carrier_on and temperature.hot) or (command == "scan" and temperature.pauses):
             raise Failure("busy", "The reader is too hot to transmit")
         if command == "scan" and len(self._scans) >= MAX_SCANS:
             raise Failure("busy", f"{MAX_SCANS} scans are running already")
@@ -76,15 +77,15 @@ class Actions:
         session, command, arguments = self._session, request.command, request.arguments
         if handler := self._without_reader.get(command):
             return handler(arguments)
-        if session.asleep and session.connected and command != "sleep":
-            session.asleep = False
-            session.connected.radio.verify()
-        if command in (CONFIG, "configure"):
-            return self.configuring.configure(request)
+        if command != "sleep":
+            session.wake()
+        if isinstance(arguments, Configure):
+            return session.configure(ConfigChange(request.id, command, arguments.given()))
         connected = session.connected
         assert connected
         if isinstance(arguments, Scan):
-            self._begin_scan(request, arguments)
+            ends_at = session.line.now() + arguments.duration_s
+            self._scans.append((ends_at, arguments.limit, session.tags.begin_scan(), request))
             return None
         if action := self._while_reading.get(command):
             return action(connected, arguments)
@@ -96,62 +97,30 @@ class Actions:
         return connected.driver.actions[command](arguments)
 
     def end_scans(self, all_of_them: bool = False) -> None:
-        tag_events = self._session.tag_events
+        session = self._session
         for scan in list(self._scans):
-            ends_at, seen, request = scan
-            cut_short = all_of_them or not self._session.online
-            if cut_short or time.monotonic() >= ends_at:
+            ends_at, limit, seen, request = scan
+            cut_short = all_of_them or not session.online
+            if cut_short or session.line.now() >= ends_at:
                 self._scans.remove(scan)
-                tag_events.scans.remove(seen)
-                assert isinstance(request.arguments, Scan)
+                session.tags.end_scan(seen)
                 gone = Failure("offline", "The reader went offline during the scan")
-                request.finish(
-                    gone if cut_short else tag_events.listing(seen, request.arguments.limit)
-                )
-
-    def _begin_scan(self, request: Request, arguments: Scan) -> None:
-        seen = Presence(self._session.wanted.tags.model_copy(update={"repeat_s": 0}))
-        self._session.tag_events.scans.append(seen)
-        self._scans.append((time.monotonic() + arguments.duration_s, seen, request))
+                request.finish(gone if cut_short else session.tags.listing(seen, limit))
 
     def _get_tags(self, arguments: GetTags) -> Result:
-        tag_events = self._session.tag_events
-        listing = tag_events.listing(tag_events.presence, arguments.limit)
-        return {**listing, "health": self._reporter.health()}
+        tags = self._session.tags
+        return {**tags.listing(tags.presence, arguments.limit), "health": self._reporter.health()}
 
-    def _start(self, _connected: Connected, _arguments: Arguments) -> Result:
-        self._session.switched = True
-        return {"inventory": self._session.activity}
+    def _switch(self, connected: Connected, on: bool) -> Result:
+        self._session.switch(connected, on)
+        return {"inventory": activity(self._session.follow_orders())}
 
-    def _stop(self, connected: Connected, _arguments: Arguments) -> Result:
-        self._session.switched = False
-        self._session.end_carrier(connected)
-        if not self._scans:
-            connected.radio.rest()
-        return {"inventory": self._session.activity}
-
-    def _get_temperature(self, connected: Connected, _arguments: Arguments) -> Result:
-        celsius = self._session.measure(connected)
-        self._session.temperature.measured(celsius, time.monotonic())
-        return {"temperature_c": celsius}
-
-    def _sleep(self, connected: Connected, _arguments: Arguments) -> Result:
-        if not self._session.asleep:
-            connected.radio.rest()
-            connected.driver.sleep()
-        self._session.asleep = True
+    def _sleep(self, connected: Connected, _arguments: object) -> Result:
+        self._session.sleep(connected)
         return {"inventory": "sleeping"}
 
     def _carrier(self, connected: Connected, arguments: Carrier) -> Result:
-        session = self._session
-        connected.radio.rest()
-        # Set first: if the answer is lost, the carrier may be on all the same, and must go off.
-        session.carrier_until = time.monotonic()
-        if arguments.duration_s:
-            connected.driver.carrier(True)
-            session.carrier_until = time.monotonic() + arguments.duration_s
-        else:
-            session.end_carrier(connected)
+        self._session.carrier(connected, arguments.duration_s)
         return {"carrier": bool(arguments.duration_s), "duration_s": arguments.duration_s}
 
     def _upgrade(self, connected: Connected, request: Request, arguments: Upgrade) -> Result:
@@ -159,6 +128,7 @@ class Actions:
             progress = Progress(
                 id=request.id or "", command="upgrade", sent_bytes=sent, size_bytes=size
             )
-            self._outlet.progress(self._session.name, progress)
+            for subscriber in self._bus:
+                subscriber.on_progress(self._session.name, progress)
 
         return self._maintenance.upgrade(connected, arguments, report)

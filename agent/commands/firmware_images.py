@@ -14,9 +14,12 @@ class FirmwareImages:
     """Holds one upload, in memory: an image is used once, and SD cards wear."""
 
     def __init__(self, folder: Path | None) -> None:
-        self.folder = folder
+        self._folder = folder
         self._name = ("", 0)
         self._data = bytearray()
+
+    def use_folder(self, folder: Path | None) -> None:
+        self._folder = folder
 
     def upload(self, part: Upload) -> Result:
         try:
@@ -43,7 +46,7 @@ class FirmwareImages:
         if self._data and _digest(self._data) == sha256:
             return bytes(self._data)
         with contextlib.suppress(OSError):
-            for path in sorted(self.folder.iterdir()) if self.folder else ():
+            for path in sorted(self._folder.iterdir()) if self._folder else ():
                 with contextlib.suppress(OSError):
                     fits = path.is_file() and 0 < path.stat().st_size <= MAX_IMAGE_BYTES
                     if fits and _digest(image := path.read_bytes()) == sha256:

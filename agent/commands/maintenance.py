@@ -1,6 +1,5 @@
 """Commands after which the reader may be somewhere else, or something else."""
 
-import time
 from collections.abc import Callable
 
 from agent.commands.firmware_images import FirmwareImages
@@ -13,7 +12,7 @@ _PROGRESS_S = 0.2
 
 
 class Maintenance:
-    """Before a move, the new place is noted on disk, so the reader is found after any crash."""
+    """Before a move, the new location is noted on disk, so the reader is found after any crash."""
 
     def __init__(self, session: Session, images: FirmwareImages) -> None:
         self._session = session
@@ -89,8 +88,8 @@ class Maintenance:
 
         def progress(sent: int) -> None:
             nonlocal reported_at
-            if sent == len(image) or time.monotonic() - reported_at >= _PROGRESS_S:
-                reported_at = time.monotonic()
+            if sent == len(image) or self._session.line.now() - reported_at >= _PROGRESS_S:
+                reported_at = self._session.line.now()
                 report(sent, len(image))
 
         try:

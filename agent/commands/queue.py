@@ -1,17 +1,19 @@
 """A reader's queue of requests: each gets one answer, and none starves inventory."""
 
-import time
 from collections import deque
 from contextlib import AbstractContextManager, nullcontext
 
 from agent.commands.actions import Actions
 from agent.commands.firmware_images import FirmwareImages
-from agent.commands.request import Outlet, Request
-from agent.config.models import ReaderConfig
+from agent.commands.request import Request
+from agent.config.models import Config
+from agent.model.bus import Bus
 from agent.model.commands import Result
 from agent.model.errors import Failure, LineError, NoAnswer, Stopping
+from agent.model.payloads import response
 from agent.reader.reporter import Reporter
 from agent.reader.session import Session
+from agent.reader.state import State
 
 MAX_WAITING = 32
 MAX_WAIT_S = 20.0
@@ -20,35 +22,36 @@ _READING_BETWEEN_S = 0.1
 
 
 class CommandQueue:
-    def __init__(self, session: Session, outlet: Outlet, images: FirmwareImages) -> None:
+    def __init__(self, session: Session, config: Config, bus: Bus) -> None:
         self.session = session
-        self.reporter = Reporter(session, outlet)
-        self._actions = Actions(session, self.reporter, outlet, images)
-        self._waiting: deque[Request] = deque()
-        self._new_file: deque[ReaderConfig] = deque(maxlen=1)
+        self.reporter = Reporter(session, bus)
+        self._bus = bus
+        self._now = session.line.now
+        self._images = FirmwareImages(config.firmware_dir)
+        self._actions = Actions(session, self.reporter, bus, self._images)
+        self._waiting: deque[tuple[Request, float]] = deque()
+        """Each with the time at which it came."""
+        self._new_file: deque[Config] = deque(maxlen=1)
         self._closed: Failure | None = None
         self._serve_at = 0.0
-        session.on_change = self._report
-        self._report()
 
     # Any thread.
 
     def submit(self, request: Request) -> None:
+        gone = "reader_offline" in self.session.alarms
         if self._closed:
             request.finish(self._closed)
-        elif "reader_offline" in self.session.alarms and self._actions.needs_reader(
-            request.command
-        ):
+        elif gone and self._actions.needs_reader(request.command):
             request.finish(Failure("offline", "The reader is offline"))
         elif len(self._waiting) >= MAX_WAITING:
             request.finish(Failure("busy", f"{MAX_WAITING} requests are waiting already"))
         else:
-            self._waiting.append(request)
-            self.session.line.wakeup.set()
+            self._waiting.append((request, self._now()))
+            self.session.line.wake()
 
-    def reload(self, config: ReaderConfig) -> None:
+    def reload(self, config: Config) -> None:
         self._new_file.append(config)
-        self.session.line.wakeup.set()
+        self.session.line.wake()
 
     # The line's thread.
 
@@ -56,41 +59,49 @@ class CommandQueue:
         """Answers what is waiting, and returns for how long it can be left alone."""
         self._actions.end_scans()
         if self._new_file:
-            self._reload(self._new_file.popleft())
+            config = self._new_file.popleft()
+            self._images.use_folder(config.firmware_dir)
+            self.session.reload(config.readers[self.session.name])
+            self.reporter.update()
         if not self._waiting:
             return 1.0
-        began = time.monotonic()
+        began = self._now()
         if began < self._serve_at:
             return self._serve_at - began
-        while (
-            self._waiting
-            and time.monotonic() - began < _BURST_S
-            and not self._between_connections()
-        ):
-            self._answer(self._waiting.popleft())
+        while self._waiting and self._now() - began < _BURST_S and not self._between_connections():
+            self._answer(*self._waiting.popleft())
         connected = self.session.connected
-        if connected and not connected.radio.running and self.session.activity == "running":
-            spent_s = time.monotonic() - began
-            self._serve_at = time.monotonic() + min(max(spent_s, _READING_BETWEEN_S), _BURST_S)
-        return max(0.01, self._serve_at - time.monotonic()) if self._waiting else 1.0
+        if connected and not connected.radio.running and self.session.state is State.RUNNING:
+            spent_s = self._now() - began
+            self._serve_at = self._now() + min(max(spent_s, _READING_BETWEEN_S), _BURST_S)
+        return max(0.01, self._serve_at - self._now()) if self._waiting else 1.0
+
+    def report(self) -> None:
+        """After each turn of the reader: its state, then the answers that waited for it."""
+        settled = self.session.take_settled()
+        self.reporter.tick(at_once=bool(settled))
+        for change, outcome in settled:
+            for subscriber in self._bus:
+                answer = response(change.id, change.command, outcome)
+                subscriber.on_second_response(self.session.name, answer)
 
     def close(self) -> None:
         self._closed = Failure("offline", "The gateway is shutting down")
         self._actions.end_scans(all_of_them=True)
         while self._waiting:
-            self._waiting.popleft().finish(self._closed)
+            self._waiting.popleft()[0].finish(self._closed)
 
     def _between_connections(self) -> bool:
         """At start and after a reboot, a request waits for the reader until it counts as gone."""
-        session, request = self.session, self._waiting[0]
-        patient = time.monotonic() - request.received_at < MAX_WAIT_S / 4
+        session, (request, came_at) = self.session, self._waiting[0]
+        patient = self._now() - came_at < MAX_WAIT_S / 4
         expected = not session.online and "reader_offline" not in session.alarms
         return expected and patient and request.command not in ("get_state", "get_tags")
 
-    def _answer(self, request: Request) -> None:
+    def _answer(self, request: Request, came_at: float) -> None:
         outcome: Result | Failure | None
         try:
-            if time.monotonic() - request.received_at > MAX_WAIT_S:
+            if self._now() - came_at > MAX_WAIT_S:
                 raise Failure("busy", f"Not started: the reader was busy for {MAX_WAIT_S:g} s")
             self._actions.admit(request)
             outcome = self._run(request)
@@ -102,12 +113,12 @@ class CommandQueue:
             cause = str(error) or "The gateway is shutting down"
             request.finish(_unknown(cause) if request.changes else Failure("offline", cause))
             raise
-        self._report()
+        self.reporter.update()
         if outcome is not None:
             request.finish(outcome)
 
     def _run(self, request: Request) -> Result | None:
-        if request.changes and request.id is not None:
+        if request.begin:
             request.begin()
             self.session.durable()
         if request.command == "upgrade":
@@ -119,21 +130,10 @@ class CommandQueue:
             self._closed = None
 
     def _masking(self, request: Request) -> AbstractContextManager[None]:
-        if (recorder := self.session.line.recorder) is None:
+        recorder, arguments = self.session.line.recorder, request.arguments
+        if recorder is None:
             return nullcontext()
-        return recorder.masking(
-            request.arguments.secret_request(), request.arguments.secret_reply()
-        )
-
-    def _reload(self, config: ReaderConfig) -> None:
-        try:
-            self._actions.configuring.reload(config)
-        except Failure as failure:
-            self.session.lose(LineError(f"{failure.message}.", "silence"))
-        self._report()
-
-    def _report(self) -> None:
-        self.reporter.update()
+        return recorder.masking(arguments.secret_request(), arguments.secret_reply())
 
 
 def _unknown(cause: str) -> Failure:

@@ -3,37 +3,35 @@
 import base64
 import os
 import threading
-import time
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import orjson
 
-from agent.model import clock
+from agent.model.bus import Bus, Event
+from agent.model.clock import SYSTEM, Clock, timestamp
 from agent.store.store import Batch, Store
 
-Event = dict[str, Any]
 _NOTHING_ELSE = Batch()
 
 
 class EventEmitter:
     """May be used from any thread."""
 
-    def __init__(self, store: Store, gateway: str) -> None:
+    def __init__(self, store: Store, gateway: str, bus: Bus = (), clock: Clock = SYSTEM) -> None:
+        self.clock = clock
+        self._bus = bus
         self.store = store
         self.gateway = gateway
         self.instance = base64.b32encode(os.urandom(10))[:13].decode().lower()
         """Random at each start, so that ids stay unique on a cloned or restored SD card."""
-        self.listeners: list[Callable[[str, Event], None]] = []
-        """Told of each event as it happens, with its topic, on the thread that caused it."""
         self._lock = threading.Lock()
         self._count = 0
         self._seq: dict[str, int] = {}
 
     def emit(self, topic: str, events: Sequence[Event], along: Batch = _NOTHING_ELSE) -> None:
         """Queues events. The present tags and notes of `along` go into the same transaction."""
-        common: Event = {"time": clock.timestamp(time.time()), "gateway": self.gateway}
-        if not clock.synced():
+        common: Event = {"time": timestamp(self.clock.wall()), "gateway": self.gateway}
+        if not self.clock.synced():
             common["clock_synced"] = False
         alarm = topic == "alarm" or topic.endswith("/alarm")
         with self._lock:
@@ -52,6 +50,5 @@ class EventEmitter:
             # The copy frees the 1 KiB that orjson keeps behind each result.
             messages = [(topic, bytes(memoryview(orjson.dumps(e))), alarm) for e in stamped]
             self.store.submit(Batch(messages, *along[1:]))
-        for listener in self.listeners:
-            for event in stamped:
-                listener(topic, event)
+        for subscriber in self._bus:
+            subscriber.on_events(stamped)

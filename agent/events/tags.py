@@ -1,7 +1,6 @@
 """From one reader's reads to its tag events, with the present tags kept across restarts."""
 
 import heapq
-import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,6 +13,7 @@ from agent.events.zones import ZoneEvents
 from agent.model.clock import timestamp
 from agent.model.options import TagOptions
 from agent.model.reads import TagRead
+from agent.store.notes import PresentTag, encode
 from agent.store.store import Batch
 from agent.tags.presence import NO_PEAK, Change, Presence, Visit
 from agent.tags.reading_clock import ReadingClock
@@ -33,21 +33,33 @@ class TagEvents:
         self._topic = f"{name}/tag"
         self._options = options
         self._events = events
+        self._now = events.clock.now
         self._alarms = alarms
         self._labels = labels
         self._zone_events = zone_events
         self.presence = Presence(options)
         self.clock = ReadingClock()
-        self.scans: list[Presence] = []
-        """Each also gets every read."""
+        self._scans: list[Presence] = []
         self._generation = events.store.generation
         self._turned_away = 0
-        self._started = now = time.monotonic()
+        self._started = now = self._now()
         for epc, facts in events.store.take_present(name).items():
-            first, last, pc, antenna, reads, peak = orjson.loads(facts)
+            first, last, pc, antenna, reads, peak = PresentTag(*orjson.loads(facts))
             read = TagRead(epc, pc, antenna)
             self.presence.restore(Visit(read, reads, now, now, 0, peak, earlier=(first, last)))
         self.set_reading(False)
+
+    @property
+    def scanning(self) -> bool:
+        return bool(self._scans)
+
+    def begin_scan(self) -> Presence:
+        """It gets every read too, until `end_scan`."""
+        self._scans.append(scan := Presence(self._options.model_copy(update={"repeat_s": 0})))
+        return scan
+
+    def end_scan(self, scan: Presence) -> None:
+        self._scans.remove(scan)
 
     def configure(self, options: TagOptions) -> None:
         self._options = options
@@ -55,13 +67,13 @@ class TagEvents:
 
     def set_reading(self, reading: bool) -> None:
         """Whether the reader is meant to be reading, short pauses aside."""
-        self._zone_events.set_reading(self._name, reading, time.monotonic())
+        self._zone_events.set_reading(self._name, reading, self._now())
 
     def observe(self, reads: list[TagRead], now: float) -> None:
         clock = self.clock.prove(now)
         if changes := self.presence.observe(reads, now, clock):
             self._publish(changes)
-        for scan in self.scans:
+        for scan in self._scans:
             scan.observe(reads, now, clock)
         if self._zone_events.active:
             self._zone_events.observe(self._name, filter(self.presence.visit_of, reads), now, clock)
@@ -90,14 +102,14 @@ class TagEvents:
 
     def store_all(self) -> None:
         self._generation = self._events.store.generation
-        to_wall = time.time() - time.monotonic()
+        to_wall = self._to_wall()
         present = {v.read.epc: self._facts(v, to_wall) for v in self.presence.visits()}
         self._events.store.submit(Batch((), self._name, present, replace_present=True))
 
     def listing(self, presence: Presence, limit: int) -> dict[str, Any]:
         """The answer to `get_tags` and `scan`: the tags last seen most recently."""
-        now = time.monotonic()
-        to_wall = time.time() - now
+        now = self._now()
+        to_wall = self._to_wall()
         latest: Iterable[Visit] = presence.visits()
         if presence.present > limit:
             latest = heapq.nlargest(limit, latest, key=lambda visit: visit.last)
@@ -108,7 +120,7 @@ class TagEvents:
         return {"count": presence.present, "reads": presence.reads, "tags": tags}
 
     def _publish(self, changes: list[Change]) -> None:
-        to_wall = time.time() - time.monotonic()
+        to_wall = self._to_wall()
         name = self._name
         events = [
             {"event": event, "reader": name, **self._describe(visit, to_wall, event != "arrived")}
@@ -145,15 +157,11 @@ class TagEvents:
     def _facts(self, visit: Visit, to_wall: float) -> bytes:
         first, last = self._span(visit, to_wall)
         read = visit.read
-        facts = (
-            round(first, 3),
-            round(last, 3),
-            read.pc,
-            read.antenna,
-            visit.reads,
-            visit.peak_dbm,
-        )
-        return bytes(memoryview(orjson.dumps(facts)))
+        span = round(first, 3), round(last, 3)
+        return encode(PresentTag(*span, read.pc, read.antenna, visit.reads, visit.peak_dbm))
+
+    def _to_wall(self) -> float:
+        return self._events.clock.wall() - self._now()
 
     def _span(self, visit: Visit, to_wall: float) -> tuple[float, float]:
         """By the wall clock as it stands now, so a clock that was set meanwhile does no harm."""

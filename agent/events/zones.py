@@ -1,18 +1,17 @@
 """Publishes zone events, and keeps each tag's zone across restarts."""
 
 import threading
-import time
 from collections.abc import Collection, Iterable, Mapping
 
 import orjson
 
-from agent.events.emitter import Event, EventEmitter
+from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
+from agent.model.bus import Event
 from agent.model.reads import TagRead
+from agent.store.notes import ZONES_OWNER, ZoneSpot, encode
 from agent.store.store import Batch
 from agent.tags.zones import Move, Spot, Zones
-
-_OWNER = "#zones"
 
 
 class ZoneEvents:
@@ -28,9 +27,9 @@ class ZoneEvents:
         self._layout = layout, margin_db
         self.active = bool(layout)
         self._generation = events.store.generation
-        stored = events.store.take_present(_OWNER)
+        stored = events.store.take_present(ZONES_OWNER)
         for epc, spot in stored.items():
-            self._zones.restore(epc, tuple(orjson.loads(spot)), time.monotonic())
+            self._zones.restore(epc, ZoneSpot(*orjson.loads(spot)), events.clock.now())
         if len(stored) != len(list(self._zones.placed())):
             self._store_all()
 
@@ -57,8 +56,10 @@ class ZoneEvents:
 
     def _publish(self, moves: Collection[Move]) -> None:
         if moves:
-            present = {m.epc: orjson.dumps(m.spot) if m.destination else None for m in moves}
-            self._events.emit("zone", list(map(self._event, moves)), Batch((), _OWNER, present))
+            present = {m.epc: encode(m.spot) if m.destination else None for m in moves}
+            self._events.emit(
+                "zone", list(map(self._event, moves)), Batch((), ZONES_OWNER, present)
+            )
 
     def _event(self, move: Move) -> Event:
         ends = {"from": move.origin, "to": move.destination}
@@ -71,5 +72,5 @@ class ZoneEvents:
 
     def _store_all(self) -> None:
         self._generation = self._events.store.generation
-        present = {epc: orjson.dumps(spot) for epc, spot in self._zones.placed()}
-        self._events.store.submit(Batch((), _OWNER, present, replace_present=True))
+        present = {epc: encode(spot) for epc, spot in self._zones.placed()}
+        self._events.store.submit(Batch((), ZONES_OWNER, present, replace_present=True))

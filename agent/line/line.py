@@ -1,96 +1,74 @@
 """One serial line, as drivers use it."""
 
-import contextlib
 import math
-import os
-import select
-import time
-from collections.abc import Callable
-
-import serial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from agent.line.echo import EchoFilter
-from agent.line.ports import PORT_ERRORS, open_port
+from agent.line.ports import Port
 from agent.line.recorder import Recorder
+from agent.model.clock import SYSTEM, Clock
 from agent.model.errors import LineError, Stopping
-from agent.model.worker import Wakeup
 
 FIRST_BAUD = 115200
-
-# Waking up costs more than parsing. So a busy line is read in gulps, and a quiet one at once.
-_GATHER_S = 0.01
-_BUSY_BYTES, _BUSY_WINDOW_S = 400, 0.05
-_FLOOD_BYTES = 2000
 _NETWORK_DELAY_S = 0.1
-_TAP_BYTES = 4096
 
 
 class Line:
-    """Belongs to one thread; others may only ring its `bell` and set `abort_at`."""
+    """Belongs to one thread; others may only call `wake` and `abort_in`."""
 
     def __init__(
         self,
-        port: str,
-        rts: bool | None = None,
-        dtr: bool | None = None,
+        port: Port,
         echo: bool | None = None,
         recorder: Recorder | None = None,
         latency_s: float = 0,
+        clock: Clock = SYSTEM,
     ) -> None:
-        self.port = port
+        self._port = port
+        self.port = port.name
         self.recorder = recorder
-        self.wakeup = Wakeup()
-        self.abort_at = math.inf
-        """From this time on, every call raises `Stopping`."""
-        self.on_progress: Callable[[], None] = lambda: None
-        self.on_data: Callable[[bytes], None] | None = None
-        self.has_baud = not port.lower().startswith("socket:")
-        self.tap: bytearray | None = None
-        """While set, collects the latest of what is received."""
-        self._latency_s = latency_s + (_NETWORK_DELAY_S if "://" in port else 0)
-        self._signals = rts, dtr
+        self.clock = clock
+        self.now, self.wake, self.rest = clock.now, port.wake, port.rest
+        self.has_baud = not port.name.lower().startswith("socket:")
+        self.is_open = False
+        self.baud = FIRST_BAUD
+        self.listened_at = -math.inf
+        self._abort_at = math.inf
+        self._copy_to: tuple[Callable[[bytes], None], ...] = ()
+        self._latency_s = latency_s + (_NETWORK_DELAY_S if "://" in port.name else 0)
         self._echoes = echo
         self._echo: EchoFilter | None = None
-        self._serial: serial.Serial | None = None
-        self._descriptor = -1
-        self._poller = select.poll()
-        self._baud = FIRST_BAUD
-        self._window_began = self._gather_until = 0.0
-        self._window_bytes = 0
-        self._busy = False
-
-    @property
-    def is_open(self) -> bool:
-        return self._serial is not None
-
-    @property
-    def baud(self) -> int:
-        return self._baud
 
     @property
     def delay_s(self) -> float:
-        return 400 / self._baud + self._latency_s
+        return 400 / self.baud + self._latency_s
 
-    def now(self) -> float:
-        return time.monotonic()
+    def abort_in(self, duration_s: float) -> None:
+        """After this time, every use raises `Stopping`."""
+        self._abort_at = self.now() + duration_s
+
+    @contextmanager
+    def copying_to(self, take: Callable[[bytes], None]) -> Iterator[None]:
+        """Whatever is received inside goes there too."""
+        self._copy_to += (take,)
+        try:
+            yield
+        finally:
+            self._copy_to = self._copy_to[:-1]
 
     def open(self, baud: int) -> None:
         self.close()
-        self._serial, self._baud = open_port(self.port, baud, *self._signals), baud
+        self._port.open(baud)
+        self.is_open, self.baud = True, baud
         self._echo = None if self._echoes is False else EchoFilter()
-        self._poller, self._descriptor = select.poll(), -1
-        if not self._serial.timeout:
-            self._descriptor = self._serial.fileno()
-            self._poller.register(self._descriptor, select.POLLIN)
-            self._poller.register(self.wakeup, select.POLLIN)
         if self.recorder:
             self.recorder.remark(f"opened at {baud} baud")
 
     def close(self) -> None:
-        port, self._serial = self._serial, None
-        if port:
-            with contextlib.suppress(*PORT_ERRORS):
-                port.close()
+        if self.is_open:
+            self.is_open = False
+            self._port.close()
 
     def settle_echo(self) -> None:
         """A reader has answered. If no probe came back before that, the adapter has no echo."""
@@ -98,91 +76,39 @@ class Line:
             self._echo = None
 
     def set_baud(self, baud: int) -> None:
-        if baud == self._baud or not self.has_baud:
-            return
-        port = self._port()
-        try:
-            port.flush()
-            port.baudrate = self._baud = baud
-        except PORT_ERRORS as error:
-            raise self._lost(error) from None
-        if self.recorder:
-            self.recorder.remark(f"now at {baud} baud")
+        if baud != self.baud and self.has_baud:
+            self._check_usable()
+            self._port.set_baud(baud)
+            self.baud = baud
+            if self.recorder:
+                self.recorder.remark(f"now at {baud} baud")
 
     def send(self, data: bytes) -> None:
-        port = self._port()
+        now = self._check_usable()
         if self.recorder:
             self.recorder.sent(data)
         if self._echo:
-            self._echo.sent(data, time.monotonic())
-        self._gather_until = 0.0
-        try:
-            port.write(data)
-        except PORT_ERRORS as error:
-            raise self._lost(error) from None
+            self._echo.sent(data, now)
+        self._port.write(data)
 
     def receive(self, timeout_s: float) -> bytes:
-        port = self._port()
-        self.on_progress()
+        self.listened_at = began = self._check_usable()
         echo = self._echo
         hold_s = 0.05 + self.delay_s if echo and echo.holding else math.inf
-        began = time.monotonic()
-        try:
-            data = self._read(port, min(timeout_s, hold_s), began)
-        except BlockingIOError:
-            return b""
-        except PORT_ERRORS as error:
-            raise self._lost(error) from None
+        data = self._port.read(min(timeout_s, hold_s))
         if echo and data:
             data = echo.filter(data)
-        elif echo and time.monotonic() - began >= hold_s:
+        elif echo and self.now() - began >= hold_s:
             data = echo.release()
         if data and self.recorder:
             self.recorder.received(data)
-        if data and self.on_data:
-            self.on_data(data)
-        if data and self.tap is not None:
-            self.tap[:] = (self.tap + data)[-_TAP_BYTES:]
+        for take in self._copy_to if data else ():
+            take(data)
         return data
 
-    def rest(self, timeout_s: float) -> None:
-        """Waits for the bell while the port is closed."""
-        poller = select.poll()
-        poller.register(self.wakeup, select.POLLIN)
-        poller.poll(timeout_s * 1000)
-        self.wakeup.clear()
-
-    def _read(self, port: serial.Serial, timeout_s: float, now: float) -> bytes:
-        if self._descriptor < 0:
-            return port.read(port.in_waiting or int(timeout_s > 0))
-        if now < self._gather_until and timeout_s > 0:
-            time.sleep(min(timeout_s, self._gather_until - now))
-        data = b""
-        for descriptor, _ in self._poller.poll(timeout_s * 1000):
-            if descriptor != self._descriptor:
-                self.wakeup.clear()
-            elif data := os.read(descriptor, 65536):
-                self._pace(len(data))
-            else:
-                raise OSError("the other end is gone")
-        return data
-
-    def _pace(self, size: int) -> None:
-        now = time.monotonic()
-        if now - self._window_began > _BUSY_WINDOW_S:
-            recent = now - self._window_began < 2 * _BUSY_WINDOW_S
-            self._busy = recent and self._window_bytes >= _BUSY_BYTES
-            self._window_began, self._window_bytes = now, 0
-        self._window_bytes += size
-        self._gather_until = now + _GATHER_S if self._busy and size < _FLOOD_BYTES else 0.0
-
-    def _port(self) -> serial.Serial:
-        if time.monotonic() >= self.abort_at:
+    def _check_usable(self) -> float:
+        if (now := self.now()) >= self._abort_at:
             raise Stopping
-        if self._serial is None:
+        if not self.is_open:
             raise LineError(f"{self.port} is not open")
-        return self._serial
-
-    def _lost(self, error: Exception) -> LineError:
-        cause = getattr(error, "strerror", None) or error
-        return LineError(f"Lost {self.port}: {cause}. Was the reader unplugged?")
+        return now

@@ -1,21 +1,106 @@
-"""Opening a port, and saying why that failed."""
+"""A port of the operating system's, and why it could not be used."""
 
 import contextlib
 import errno
 import grp
 import os
+import select
 import socket
 import termios
+import time
 from pathlib import Path
 
 import serial
 
 from agent.model.errors import LineError
+from agent.model.worker import Wakeup
 
 PORT_ERRORS = (OSError, termios.error, ValueError)
 """An unplug raises any of these, depending on the call. `SerialException` is an `OSError`."""
 
 POLL_S = 0.02
+# Waking up costs more than parsing. So a busy line is read in gulps, and a quiet one at once.
+_GATHER_S = 0.01
+_BUSY_BYTES, _BUSY_WINDOW_S = 400, 0.05
+_FLOOD_BYTES = 2000
+
+
+class Port:
+    """Methods raise `LineError`. All but `open`, `wake` and `rest` need the port open."""
+
+    def __init__(self, name: str, rts: bool | None = None, dtr: bool | None = None) -> None:
+        self.name = name
+        self._signals = rts, dtr
+        self._wakeup = Wakeup()
+        self._window_began = self._gather_until = 0.0
+        self._window_bytes = 0
+        self._busy = False
+
+    def open(self, baud: int) -> None:
+        self._serial = open_port(self.name, baud, *self._signals)
+        self._poller, self._descriptor = select.poll(), -1
+        if not self._serial.timeout:
+            self._descriptor = self._serial.fileno()
+            self._poller.register(self._descriptor, select.POLLIN)
+            self._poller.register(self._wakeup, select.POLLIN)
+
+    def close(self) -> None:
+        with contextlib.suppress(*PORT_ERRORS):
+            self._serial.close()
+
+    def wake(self) -> None:
+        """Ends a wait in `read` or `rest`, from any thread."""
+        self._wakeup.set()
+
+    def rest(self, timeout_s: float) -> None:
+        self._wakeup.wait(timeout_s)
+
+    def set_baud(self, baud: int) -> None:
+        try:
+            self._serial.flush()
+            self._serial.baudrate = baud
+        except PORT_ERRORS as error:
+            raise self._lost(error) from None
+
+    def write(self, data: bytes) -> None:
+        self._gather_until = 0.0
+        try:
+            self._serial.write(data)
+        except PORT_ERRORS as error:
+            raise self._lost(error) from None
+
+    def read(self, timeout_s: float) -> bytes:
+        data = b""
+        try:
+            if self._descriptor < 0:
+                return self._serial.read(self._serial.in_waiting or int(timeout_s > 0))
+            if timeout_s > 0 and (gather_s := self._gather_until - time.monotonic()) > 0:
+                time.sleep(min(timeout_s, gather_s))
+            for descriptor, _ in self._poller.poll(timeout_s * 1000):
+                if descriptor != self._descriptor:
+                    self._wakeup.clear()
+                elif data := os.read(descriptor, 65536):
+                    self._pace(len(data))
+                else:
+                    raise OSError("the other end is gone")
+        except BlockingIOError:
+            pass
+        except PORT_ERRORS as error:
+            raise self._lost(error) from None
+        return data
+
+    def _pace(self, size: int) -> None:
+        now = time.monotonic()
+        if now - self._window_began > _BUSY_WINDOW_S:
+            recent = now - self._window_began < 2 * _BUSY_WINDOW_S
+            self._busy = recent and self._window_bytes >= _BUSY_BYTES
+            self._window_began, self._window_bytes = now, 0
+        self._window_bytes += size
+        self._gather_until = now + _GATHER_S if self._busy and size < _FLOOD_BYTES else 0.0
+
+    def _lost(self, error: Exception) -> LineError:
+        cause = getattr(error, "strerror", None) or error
+        return LineError(f"Lost {self.name}: {cause}. Was the reader unplugged?")
 
 
 def open_port(port: str, baud: int, rts: bool | None, dtr: bool | None) -> serial.Serial:

@@ -9,6 +9,7 @@ from agent.protocols.driver import Driver, Family
 
 _LISTEN_S = 0.08
 _LISTEN_ON_S = 0.3
+_KEPT_BYTES = 4096
 
 
 def usual_bauds(families: Sequence[Family]) -> list[int]:
@@ -28,10 +29,14 @@ class Prober:
         self.strange = b""
 
     def try_at(self, families: Sequence[Family], baud: int, address: int) -> Driver | None:
-        line = self._line
-        line.set_baud(baud)
-        line.tap = heard = bytearray()
-        try:
+        self._line.set_baud(baud)
+        heard = bytearray()
+
+        def keep(data: bytes) -> None:
+            heard[:] = (heard + data)[-_KEPT_BYTES:]
+            self.strange = max(self.strange, bytes(heard[:64]), key=len)
+
+        with self._line.copying_to(keep):
             self._listen(_LISTEN_S)
             if heard and not self._recognised(families, heard):
                 self._listen(_LISTEN_ON_S)
@@ -43,9 +48,6 @@ class Prober:
                     return None
             known = self._recognised(families, heard)
             return self._ask(known, address, heard) if known else None
-        finally:
-            line.tap = None
-            self.strange = max(self.strange, bytes(heard[:64]), key=len)
 
     def nobody(self) -> LineError:
         port = self._line.port

@@ -1,4 +1,4 @@
-"""The wall clock, which is used for labels only: every timer is monotonic."""
+"""Time. The wall clock is used for labels only: every timer is monotonic."""
 
 import ctypes
 import time
@@ -7,6 +7,22 @@ from pathlib import Path
 
 _TIME_ERROR = 5
 _TIMESYNCD_FLAG = Path("/run/systemd/timesync/synchronized")
+
+
+class Clock:
+    """Passed to whatever keeps time, so that a test can pass a simulated one."""
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def wall(self) -> float:
+        return time.time()
+
+    def synced(self) -> bool:
+        return synced()
+
+
+SYSTEM = Clock()
 
 
 @lru_cache(maxsize=64)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import select
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -24,6 +25,12 @@ class Wakeup:
     def set(self) -> None:
         with contextlib.suppress(BlockingIOError):  # Full: it is set already.
             os.write(self._write, b"!")
+
+    def wait(self, timeout_s: float) -> None:
+        poller = select.poll()
+        poller.register(self, select.POLLIN)
+        if poller.poll(timeout_s * 1000):
+            self.clear()
 
     def clear(self) -> None:
         with contextlib.suppress(BlockingIOError):

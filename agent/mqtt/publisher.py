@@ -1,50 +1,38 @@
-"""Puts each reader's status, state, answers and progress on its topics."""
+"""Puts each reader's status, state, progress and second responses on its topics."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import orjson
 
+from agent.model.bus import Subscriber
 from agent.model.payloads import Progress, Response, State
 from agent.mqtt.outgoing import Message, Outgoing
 from agent.mqtt.topics import Topics
-from agent.store.store import Store
-
-_KEY = "readers"
+from agent.store.notes import READERS, Notes
 
 
-class Publisher:
-    """The readers' outlet. Watchers are called on the reader's thread."""
-
+class Publisher(Subscriber):
     def __init__(self, topics: Topics, outgoing: Outgoing) -> None:
         self._topics = topics
         self._outgoing = outgoing
-        self.states: dict[str, State] = {}
-        self.state_watchers: list[Callable[[str, State], None]] = []
-        self.status_watchers: list[Callable[[str, bool], None]] = []
 
-    def withdraw_others(self, readers: Collection[str], store: Store) -> None:
+    def withdraw_others(self, readers: Collection[str], notes: Notes) -> None:
         """Deletes what is retained of readers that an earlier configuration had."""
-        known: list[str] = store.note(_KEY, [])
-        gone = [name for name in known if name not in readers][-64:]
+        gone = [name for name in notes.get(READERS) or () if name not in readers][-64:]
         for name in gone:
             for leaf in ("status", "state"):
                 self._outgoing.retain(self._topics(name, leaf), b"")
         # They stay in the note, as the broker may be out of reach for all of this run.
-        store.put(_KEY, [*gone, *readers])
+        notes.put(READERS, "", [*gone, *readers])
 
-    def status(self, reader: str, online: bool) -> None:
+    def on_status(self, reader: str, online: bool) -> None:
         self._outgoing.retain(self._topics(reader, "status"), b"online" if online else b"offline")
-        for watcher in self.status_watchers:
-            watcher(reader, online)
 
-    def state(self, reader: str, state: State) -> None:
-        self.states[reader] = state
+    def on_state(self, reader: str, state: State) -> None:
         self._outgoing.retain(self._topics(reader, "state"), orjson.dumps(state))
-        for watcher in self.state_watchers:
-            watcher(reader, state)
 
-    def respond(self, reader: str, response: Response) -> None:
+    def on_second_response(self, reader: str, response: Response) -> None:
         self._outgoing.reply(Message(self._topics(reader, "response"), orjson.dumps(response)))
 
-    def progress(self, reader: str, progress: Progress) -> None:
+    def on_progress(self, reader: str, progress: Progress) -> None:
         self._outgoing.live(self._topics(reader, "progress"), orjson.dumps(progress))

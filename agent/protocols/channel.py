@@ -42,7 +42,7 @@ class Channel(ABC, Generic[F]):
 
     def __init__(self, link: Link, parser: Parser[F]) -> None:
         self.link = link
-        self.listener: Any = NOBODY
+        self.listener = NOBODY
         self.parser = parser
         self.heard_at = 0.0
         self._unflushed = False

@@ -1,14 +1,16 @@
 """Keeps one reader's inventory going, and knows whether it is really reading."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from typing import get_args
 
 from agent.events.alarms import Alarms
 from agent.events.tags import TagEvents
+from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.model.reads import TagRead
 from agent.protocols.driver import Driver
-from agent.protocols.link import Trouble
+from agent.protocols.link import Listener, Trouble
+from agent.reader.settings.reconciler import Reconciler
 from agent.reader.temperature_alarm import TemperatureAlarm
 from agent.tags.reading_clock import GRACE_S
 
@@ -17,7 +19,7 @@ _TROUBLES: tuple[Trouble, ...] = get_args(Trouble)
 _CLEAN_RUN_S = 1.0
 
 
-class Radio:
+class Radio(Listener):
     """The driver's listener.
 
     A reader that has rebooted answers commands but no longer streams, which looks like an empty
@@ -28,32 +30,32 @@ class Radio:
     def __init__(
         self,
         driver: Driver,
-        tag_events: TagEvents,
+        tags: TagEvents,
         temperature: TemperatureAlarm,
         alarms: Alarms,
-        audit: Callable[[], bool],
+        reconciler: Reconciler,
     ) -> None:
         self._driver = driver
-        self._tag_events = tag_events
-        self._clock = tag_events.clock
+        self._tags = tags
+        self._clock = tags.clock
         self._temperature = temperature
         self._alarms = alarms
-        self._audit = audit
+        self._reconciler = reconciler
         self._now = driver.channel.link.now
         self.running = False
         self._accepting = False
-        self._doubt = False
+        self._doubt = self._measures_halted = False
         self._began = self._sign_at = self._verified_at = self._now()
         self._troubles: set[Trouble] = set()
         self._tags_despite_trouble = False
-        driver.channel.listener = self
+        driver.channel.listen(self)
 
     def tags(self, reads: list[TagRead]) -> None:
         if self._accepting:
             self._sign_at = now = self._now()
             if self._troubles and self._driver.antennas_in_use > 1:
                 self._tags_despite_trouble = True
-            self._tag_events.observe(reads, now)
+            self._tags.observe(reads, now)
 
     def reading(self) -> None:
         if self.running and not self._blind():
@@ -100,11 +102,7 @@ class Radio:
         if (
             silent_s >= SILENCE_S
             or (hides_reboot and running_s >= SILENCE_S)
-            or (
-                silent_s > GRACE_S * 1.2
-                and not self._blind()
-                and self._tag_events.departure_waits(now)
-            )
+            or (silent_s > GRACE_S * 1.2 and not self._blind() and self._tags.departure_waits(now))
         ):
             self.halt()
 
@@ -130,7 +128,7 @@ class Radio:
         """Nothing that came after the last proof counts."""
         self._clock.discard(self._now())
         self._accepting = self.running = False
-        self._tag_events.set_reading(False)
+        self._tags.set_reading(False)
 
     def check_idle(self) -> None:
         if self._now() - self._verified_at >= SILENCE_S:
@@ -139,15 +137,37 @@ class Radio:
     def verify(self) -> None:
         self._clock.stop(self._now())
         self._driver.ping()
-        if self._audit() or self._blind():
+        if self._reconciler.audit() or self._blind():
             self._clock.discard(self._now())
         else:
             self._clock.prove(self._now())
         self._doubt, self._verified_at = False, self._now()
 
+    def measure(self) -> float:
+        """Asks for the temperature, during inventory if the reader will answer then."""
+        celsius, was_running = None, self.running
+        if was_running and not self._measures_halted:
+            with suppress(NoAnswer):
+                celsius = self._driver.temperature()
+        if celsius is None:
+            self.halt()
+            celsius = self._driver.temperature()
+            self._measures_halted |= was_running
+        self._temperature.measured(celsius, self._now())
+        return celsius
+
+    def watch_temperature(self, awake: bool) -> None:
+        can_measure = awake and "get_temperature" in self._driver.features
+        if can_measure and self._temperature.poll_due(self._now()):
+            try:
+                self.measure()
+            except Failure:  # If the reader is gone, the next check finds that out.
+                self._temperature.measured(None, self._now())
+        self._temperature.review(self._now(), can_measure)
+
     def _begin(self) -> None:
         if not self._accepting:
-            self._tag_events.set_reading(True)
+            self._tags.set_reading(True)
         self.running = self._accepting = True
         self._troubles = set()
         self._began = self._now()

@@ -1,37 +1,49 @@
 """A reader's `status`, `state` and health, published when they change."""
 
-import time
 from typing import Any, cast
 
-from agent.commands.request import Outlet
+from agent.model.bus import Bus
 from agent.model.payloads import ReaderHealth, State
 from agent.protocols.driver import Driver
 from agent.reader.session import Session
+from agent.reader.state import activity
 
 _ALWAYS = frozenset({"get_state", "get_tags", "start", "stop", "scan", "configure"})
 _RATE_WINDOW_S = 2.0
+_UPDATE_S = 0.09
 
 
 class Reporter:
-    def __init__(self, session: Session, outlet: Outlet) -> None:
+    def __init__(self, session: Session, bus: Bus) -> None:
         self._session = session
-        self._outlet = outlet
+        self._bus = bus
+        self._updated_at = 0.0
         self._online: bool | None = None
         self._driver: Driver | None = None
         self._described: dict[str, Any] = {"capabilities": [], "settings": {}}
-        self.state: State | None = None
-        self._rate = (time.monotonic(), 0, 0.0)
+        self._state: State | None = None
+        self._rate = (session.line.now(), 0, 0.0)
+
+    def tick(self, at_once: bool) -> None:
+        """Cheap enough for every turn."""
+        session = self._session
+        due = at_once or not session.online or session.line.now() - self._updated_at >= _UPDATE_S
+        if due or not self._online:
+            self.update()
 
     def update(self) -> State:
         """On the line's thread. An offline reader keeps the identity and settings last seen."""
         session = self._session
-        refused = session.refusals()
+        self._updated_at, refused = session.line.now(), {}
         if session.online and (connected := session.connected):
+            refused = connected.reconciler.refusals()
             if connected.driver is not self._driver:
                 self._describe(connected.driver)
             self._described["settings"] = connected.reconciler.current
             self._described["limits"] = limits = dict(connected.driver.limits)
-            if (cap := session.config.max_power_dbm) is not None and "max_power_dbm" in limits:
+            if (
+                cap := session.overrides.config.max_power_dbm
+            ) is not None and "max_power_dbm" in limits:
                 limits["max_power_dbm"] = min(cap, limits["max_power_dbm"])
             self._described["address"] = connected.driver.own_address
             if session.line.has_baud:
@@ -42,25 +54,27 @@ class Reporter:
                 session.alarms.clear("settings_refused")
         state: State = {
             **cast(State, self._described),
-            "inventory": session.activity,
+            "inventory": activity(session.follow_orders()),
             "overrides": session.overrides.table,
             "refused": refused,
             "unsaved": sorted(session.flash.unsaved),
             "flash_writes": session.flash.writes,
         }
-        if state != self.state:
-            self.state = state
+        if state != self._state:
+            self._state = state
             if self._driver or "reader_offline" in session.alarms or session.overrides.table:
-                self._outlet.state(session.name, state)
+                for subscriber in self._bus:
+                    subscriber.on_state(session.name, state)
         if session.online != self._online:
             self._online = session.online
-            self._outlet.status(session.name, session.online)
+            for subscriber in self._bus:
+                subscriber.on_status(session.name, session.online)
         return state
 
     def health(self) -> ReaderHealth:
         """On any thread."""
-        session, presence = self._session, self._session.tag_events.presence
-        now, reads = time.monotonic(), presence.reads
+        session, presence = self._session, self._session.tags.presence
+        now, reads = session.line.now(), presence.reads
         since, reads_then, rate = self._rate
         if now - since >= _RATE_WINDOW_S or not reads_then:
             rate = round((reads - reads_then) / max(now - since, 0.1), 1)

@@ -26,7 +26,7 @@ class Health:
         outgoing: Outgoing,
         queues: Mapping[str, CommandQueue],
     ) -> None:
-        self.every_s = every_s
+        self._every_s = every_s
         self._topic = topic
         self._events = events
         self._alarms = alarms
@@ -55,12 +55,15 @@ class Health:
             version=__version__,
             instance=self._events.instance,
             uptime_s=int(time.monotonic() - self._started),
-            heartbeat_s=self.every_s,
+            heartbeat_s=self._every_s,
             clock_synced=clock.synced(),
             alarms=sorted(self._alarms.standing),
             outbox=outbox,
             readers={name: queue.reporter.health() for name, queue in self._queues.items()},
         )
+
+    def use_interval(self, every_s: float) -> None:
+        self._every_s = every_s
 
     def publish(self) -> None:
         self._published_at = time.monotonic()
@@ -70,10 +73,10 @@ class Health:
         """Publishes when it is time, or a reader or an alarm has changed. Returns the time left."""
         sessions = [queue.session for queue in self._queues.values()]
         shape = [list(self._alarms.standing), *((s.online, *s.alarms.standing) for s in sessions)]
-        if shape != self._shape or time.monotonic() - self._published_at >= self.every_s:
+        if shape != self._shape or time.monotonic() - self._published_at >= self._every_s:
             self._shape = shape
             self.publish()
-        return self._published_at + self.every_s - time.monotonic()
+        return self._published_at + self._every_s - time.monotonic()
 
     def summary(self) -> str:
         sessions = [queue.session for queue in self._queues.values()]
@@ -81,7 +84,7 @@ class Health:
         parts = [
             f"broker {'connected' if self.broker_connected else 'not connected'}",
             f"{sum(session.online for session in sessions)} of {len(sessions)} readers online",
-            f"{sum(session.tag_events.presence.present for session in sessions)} tags present",
+            f"{sum(session.tags.presence.present for session in sessions)} tags present",
             f"{self._events.store.queued} queued",
         ]
         return ", ".join(parts) + (f"; alarms: {', '.join(sorted(alarms))}" if alarms else "")

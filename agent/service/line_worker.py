@@ -1,13 +1,12 @@
 """The thread that owns one serial line, and gives each reader on it its turn."""
 
-import time
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 
 from agent.commands.queue import CommandQueue
 from agent.line.line import Line
 from agent.model.errors import LineError, Stopping
-from agent.model.worker import Worker
+from agent.model.worker import STALL_S, Worker
 from agent.reader.session import Session
 
 _TURN_S = 0.25
@@ -26,84 +25,75 @@ class LineWorker(Worker):
         self._queues = queues
         self._sessions = [queue.session for queue in queues]
         self._open_at = 0.0
-        self._alive_at = time.monotonic()
-        line.on_progress = self.beat
-        self._speaking: Session | None = None
-        line.on_data = self._pass_on if len(queues) > 1 else None
-        for session in self._sessions if len(queues) > 1 else ():
-            session.finder.taken_addresses = partial(self._addresses_besides, session)
-            session.finder.baud_is_settled = lambda: any(s.online for s in self._sessions)
+        self._alive_at = line.now()
+
+    @property
+    def overdue_s(self) -> float:
+        """A long command makes progress for as long as it listens to the line."""
+        return min(super().overdue_s, self._line.now() - self._line.listened_at - STALL_S)
 
     def wake(self) -> None:
-        self._line.wakeup.set()
+        self._line.wake()
 
     def stop(self) -> None:
-        self._line.abort_at = time.monotonic() + _FINISH_S  # A command under way may finish.
+        self._line.abort_in(_FINISH_S)  # A command under way may finish.
         super().stop()
 
     def run(self) -> None:
         try:
             with suppress(Stopping):
                 while not self.stopping:
-                    self._step()
+                    self.step()
         finally:
-            self._shut_down()
+            self.shut_down()
 
-    def _step(self) -> None:
+    def step(self) -> None:
         line = self._line
         self.beat()
         try:
-            if not line.is_open and time.monotonic() >= self._open_at:
-                self.beat(_OPEN_S)
-                line.open(self._sessions[0].finder.first_location[0])
-            self._reopen_if_dead()
+            self._keep_open()
             busy = False
             for queue in self._queues:
-                self._speaking = queue.session
-                timeout_s = min(queue.serve(), _TURN_S)
-                if line.is_open and not self.stopping:
-                    busy |= queue.session.turn(timeout_s)
+                with self._turn_of(queue.session):
+                    timeout_s = min(queue.serve(), _TURN_S)
+                    if line.is_open and not self.stopping:
+                        busy |= queue.session.turn(timeout_s)
+                queue.report()
             if not busy:
                 line.rest(0.05 if line.is_open else _TURN_S)
         except LineError as error:
             line.close()
-            self._open_at = time.monotonic() + (
-                _REFUSED_S if error.reason == "refused" else _REOPEN_S
-            )
-            for session in self._sessions:
-                session.lose(error)
+            self._open_at = line.now() + (_REFUSED_S if error.reason == "refused" else _REOPEN_S)
+            for queue in self._queues:
+                queue.session.lose(error)
+                queue.report()
 
-    def _pass_on(self, data: bytes) -> None:
+    def shut_down(self) -> None:
+        self._line.abort_in(_SHUT_DOWN_S)
+        for queue in self._queues:
+            with self._turn_of(queue.session):
+                queue.close()
+                queue.session.shut_down()
+            queue.report()
+        self._line.close()
+
+    def _turn_of(self, session: Session) -> AbstractContextManager[None]:
+        if not session.shared:
+            return nullcontext()
+        return self._line.copying_to(partial(self._pass_on, session))
+
+    def _pass_on(self, speaking: Session, data: bytes) -> None:
         """A reader that overheats does not wait for its turn to say so."""
         for session in self._sessions:
-            if session is not self._speaking and session.connected:
+            if session is not speaking and session.connected:
                 session.connected.driver.channel.take(data)
 
-    def _reopen_if_dead(self) -> None:
+    def _keep_open(self) -> None:
         """A connection can be dead without an error, and an adapter can be stuck."""
-        now = time.monotonic()
-        if not self._line.is_open or any(session.online for session in self._sessions):
+        line, now = self._line, self._line.now()
+        if not line.is_open or any(session.online for session in self._sessions):
             self._alive_at = now
-        elif now - self._alive_at > _DEAD_S:
+        if now - self._alive_at > _DEAD_S if line.is_open else now >= self._open_at:
             self._alive_at = now
             self.beat(_OPEN_S)
-            self._line.open(self._line.baud)
-
-    def _shut_down(self) -> None:
-        self._line.abort_at = time.monotonic() + _SHUT_DOWN_S
-        for queue in self._queues:
-            self._speaking = queue.session
-            queue.close()
-            with suppress(LineError, Stopping):
-                queue.session.shut_down()
-        self._line.close()
-        for queue in self._queues:
-            queue.session.disconnect()
-            queue.reporter.update()
-            queue.session.flash.store()
-            if queue.session.tag_events.presence.present:
-                queue.session.tag_events.store_all()
-
-    def _addresses_besides(self, session: Session) -> set[int]:
-        others = (other for other in self._sessions if other is not session)
-        return {0, *(other.finder.first_location[1] for other in others)}
+            line.open(line.baud if line.is_open else self._sessions[0].finder.first_location.baud)

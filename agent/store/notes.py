@@ -25,6 +25,10 @@ OverrideTable = dict[str, Any]
 """Shaped like a `config` message."""
 
 
+CONFIG = "config"
+"""Stands in for a command's name when the request came on the `config` topic."""
+
+
 class ConfigChange(NamedTuple):
     id: str | int | None
     command: str
@@ -139,6 +143,11 @@ class ZoneSpot(NamedTuple):
 
 
 ZONES_OWNER = "#zones"
+
+
+def encode(record: PresentTag | tuple[str, int]) -> bytes:
+    # The copy frees the 1 KiB that orjson keeps behind each result.
+    return bytes(memoryview(orjson.dumps(tuple(record))))
 
 
 @dataclass(frozen=True)

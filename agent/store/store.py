@@ -6,9 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
-
-import orjson
+from typing import NamedTuple, Protocol
 
 from agent.model.worker import Worker
 from agent.store.cursor import WINDOW, OutboxCursor
@@ -69,8 +67,8 @@ class Store(Worker):
         self._lock = threading.Lock()
         self._in_inbox = 0
         self._turned_away: Dropped | None = None
-        self._notes, self._present = self._outbox.load()
-        self.notes = Notes(self._notes, lambda change: self.submit(Batch(notes=change)))
+        notes, self._present = self._outbox.load()
+        self.notes = Notes(notes, lambda change: self.submit(Batch(notes=change)))
         self.generation = self._outbox.generation
         """Goes up when the owners of present tags must hand all of theirs over again."""
         self.observer: Observer | None = None
@@ -90,28 +88,6 @@ class Store(Worker):
         return (
             max(0, self._outbox.queued - (len(cursor.accepted) if cursor else 0)) + self._in_inbox
         )
-
-    def note(self, key: str, default: Any = None) -> Any:
-        return self._notes.get(key, default)
-
-    def notes_under(self, prefix: str) -> dict[str, Any]:
-        """Oldest first, without the prefix."""
-        notes = self._notes.copy().items()
-        return {key.removeprefix(prefix): value for key, value in notes if key.startswith(prefix)}
-
-    def put(self, key: str, value: Any) -> None:
-        """Keeps a note; `None` removes it. Writes nothing if it is unchanged."""
-        if self._notes.get(key) != value:
-            self.submit(Batch(notes=self.stage(key, value)))
-
-    def stage(self, key: str, value: Any) -> dict[str, bytes | None]:
-        """Changes a note in memory, and returns the change for a batch."""
-        if value is None:
-            self._notes.pop(key, None)
-            return {key: None}
-        encoded = orjson.dumps(value)
-        self._notes[key] = orjson.loads(encoded)
-        return {key: encoded}
 
     def take_present(self, owner: str) -> dict[bytes, bytes]:
         """The tags that were present when the daemon last ran. Given out once."""

@@ -5,35 +5,17 @@ import tomllib
 
 import pytest
 
+from agent.line.line import Line
 from agent.line.probing import Prober, usual_bauds
 from agent.protocols.registry import FAMILIES
 from agent.simulator.registry import DEVICES
 from agent.simulator.wire import Wire
-from tests.support.links import DeviceLink
 from tests.support.program import run
+from tests.support.simulated import MemoryPort, SimulatedClock
 from tests.support.site import EPC, OTHER, THIRD
 
 EVERY_QUIRK = [(family, q) for family, kind in DEVICES.items() for q in (None, *kind.QUIRKS)]
 PLACES = [(family, baud) for family in FAMILIES for baud in (115200, 9600)]
-
-
-class ProbedLink(DeviceLink):
-    """As much of a line as a probe needs, in simulated time."""
-
-    tap = None
-
-    @property
-    def delay_s(self):
-        return 400 / self.baud
-
-    def receive(self, timeout_s):
-        data = super().receive(timeout_s)
-        if self.tap is not None:
-            self.tap += data
-        return data
-
-    def settle_echo(self):
-        pass
 
 
 class SilentLink:
@@ -51,7 +33,9 @@ class SilentLink:
 
 def probe(device, address=0):
     """The family found, at which rate, and after how many simulated seconds."""
-    link, families = ProbedLink(device), list(FAMILIES.values())
+    clock, families = SimulatedClock(), list(FAMILIES.values())
+    link = Line(MemoryPort("/dev/simulated", [device], clock), clock=clock)
+    link.open(device.baud)
     began, prober = link.now(), Prober(link)
     for baud in usual_bauds(families):
         if driver := prober.try_at(families, baud, address):

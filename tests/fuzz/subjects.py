@@ -12,10 +12,12 @@ from agent.events.emitter import EventEmitter
 from agent.model.errors import Failure
 from agent.mqtt.client import Incoming
 from agent.mqtt.outgoing import Outgoing
+from agent.mqtt.requests import RequestTopics
 from agent.mqtt.topics import Topics
 from agent.protocols.registry import FAMILIES
 from agent.reader.settings.overrides import Overrides, patched
 from agent.simulator.registry import DEVICES
+from agent.store.notes import ConfigChange
 from agent.store.store import Store
 from tests.support.links import connect
 from tests.support.site import EVERYTHING
@@ -63,19 +65,21 @@ def _gateway():
     store.start(lambda: None)
     topics = Topics("base", "dock")
     outgoing = Outgoing(topics.prefix, store, Alarms(EventEmitter(store, "dock")))
-    overrides, answers = Overrides("door", config.readers["door"], store), []
+    overrides, answers = Overrides("door", config.readers["door"], store.notes), []
     outgoing.reply = answers.append
 
     def carry_out(request):
         try:
             if request.command in ("config", "configure"):
-                json.dumps(overrides.resolve(patched({}, request.arguments.given()))[0])
+                change = ConfigChange(None, request.command, request.arguments.given())
+                json.dumps(overrides.resolve(patched({}, change))[0])
         except Failure as failure:
             request.finish(failure)
         else:
             request.finish({})
 
-    return folder, Admission("door", config, topics, outgoing, store, carry_out), answers
+    admission = Admission("door", config.allow, store, (), carry_out)
+    return folder, RequestTopics("door", config, topics, outgoing, admission), answers
 
 
 def requests(data):

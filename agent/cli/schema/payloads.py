@@ -8,11 +8,11 @@ from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import core_schema
 
 from agent.commands.parsing import MAX_ID_LENGTH
-from agent.commands.request import CONFIG
 from agent.model import payloads
 from agent.model.commands import COMMANDS, Configure, Spec
 from agent.model.options import Wanted
 from agent.model.values import hex_digits
+from agent.store.notes import CONFIG
 
 Schema = dict[str, Any]
 

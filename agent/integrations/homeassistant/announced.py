@@ -9,9 +9,8 @@ from agent.integrations.homeassistant import discovery
 from agent.integrations.homeassistant.entities import GATEWAY_PLATFORMS, PLATFORMS
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.mqtt.outgoing import Message, Outgoing
-from agent.store.store import Store
+from agent.store.notes import ANNOUNCEMENTS, Announcements, Notes
 
-NOTE = "homeassistant"
 _LISTS = ("prefixes", "readers", "epcs")
 
 Listing = dict[str, list[str]]
@@ -25,19 +24,20 @@ class Announced:
     """
 
     def __init__(
-        self, topics: HomeAssistantTopics, store: Store, outgoing: Outgoing, settle_s: float
+        self, topics: HomeAssistantTopics, notes: Notes, outgoing: Outgoing, settle_s: float
     ) -> None:
         self._topics = topics
-        self._store = store
+        self._notes = notes
         self._outgoing = outgoing
         self._settle_s = settle_s
         self._settle_at = math.inf
-        note = store.note(NOTE, {})
+        note = notes.get(ANNOUNCEMENTS)
         # Under another name this may be a cloned SD card, and those entities the original's.
-        ours = note.get("node") == topics.node
-        self._listed: Listing = {key: note[key] if ours else [] for key in _LISTS}
+        if note is None or note.node != topics.node:
+            note = Announcements(topics.node, [], [], [])
+        self._listed: Listing = {key: getattr(note, key) for key in _LISTS}
         self._wanted: Listing = {key: [] for key in _LISTS}
-        self._deleted: set[str] = set(note.get("deleted", ()) if ours else ())
+        self._deleted = set(note.deleted)
         """Devices whose deletion the broker has taken. Home Assistant warns of a second."""
         self._withdrawn: dict[str, bytes | None] = {}
 
@@ -85,8 +85,8 @@ class Announced:
             self._keep()
 
     def _keep(self) -> None:
-        note = {"node": self._topics.node, **self._listed, "deleted": sorted(self._deleted)}
-        self._store.put(NOTE, note if self._listed["prefixes"] else None)
+        note = Announcements(self._topics.node, **self._listed, deleted=sorted(self._deleted))
+        self._notes.put(ANNOUNCEMENTS, "", note if note.prefixes else None)
 
     def _retained_topics(self, listing: Listing) -> Iterator[tuple[str, bytes | None]]:
         """The retained topics. Those of discovery come with a removal that is safe to repeat."""

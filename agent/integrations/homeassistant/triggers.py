@@ -6,9 +6,9 @@ from datetime import datetime
 import orjson
 
 from agent.config.models import HomeAssistantConfig
-from agent.events.emitter import Event
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.model import clock
+from agent.model.bus import Event
 from agent.mqtt.outgoing import Outgoing
 
 _PASSED_ON = ("id", "epc", "name", "antenna", "rssi_dbm", "dwell_s", "gs1")

@@ -1,42 +1,53 @@
 """What is known of a reader's flash, which cannot be read back, and the budget for writing it."""
 
-import time
 from collections.abc import Callable
-from typing import Any
 
-from agent.model import clock
+from agent.model.clock import Clock
 from agent.model.errors import Failure
 from agent.model.options import DAY_S
 from agent.model.settings import Values
 from agent.protocols.driver import Identity
-from agent.store.store import Store
+from agent.store.notes import FLASH, FlashOwner, FlashRecord, FlashWrite, Notes
+
+_SAVE_AGAIN_S = 3600.0
 
 
 class Flash:
     """`durable` returns once the notes are safely on disk."""
 
-    def __init__(self, name: str, store: Store, per_day: int, durable: Callable[[], None]) -> None:
-        self._store = store
-        self._key = f"flash/{name}"
+    def __init__(
+        self, name: str, notes: Notes, per_day: int, durable: Callable[[], None], clock: Clock
+    ) -> None:
+        self._name = name
+        self._notes = notes
+        self._per_day = per_day
         self._durable = durable
-        self.per_day = per_day
-        note = store.note(self._key, {})
-        self._owner: list[Any] | None = note.get("owner")
-        self.unsaved: Values = dict(note.get("unsaved", {}))
+        self._clock = clock
+        record = notes.get(FLASH, name) or FlashRecord()
+        self._owner, self.writes = record.owner, record.writes
+        self.unsaved = record.unsaved
         """For each setting that RAM may hold otherwise, the value in flash; `None` if unknown."""
-        self.unread: Values = dict(note.get("unread", {}))
+        self.unread = record.unread
         """Values in RAM that the reader cannot be asked for."""
         self._before_write: Values = {}
-        self.retry_at = 0.0
-        """After a save that failed: when the daemon may try again unasked."""
-        self.writes: int = note.get("writes", 0)
+        self._retry_at = 0.0
         # Each recent write: when by the monotonic clock, and when by a wall clock that was set.
-        now = time.monotonic()
-        self._recent = [(now - age_s, wall) for age_s, wall in note.get("recent", ())]
+        self._recent = [(clock.now() - age_s, wall) for age_s, wall in record.recent]
+
+    @property
+    def save_due(self) -> bool:
+        """Whether the daemon should save unasked. After a save that failed, it waits."""
+        return bool(self.unsaved) and self._clock.now() >= self._retry_at
+
+    def save_failed(self) -> None:
+        self._retry_at = self._clock.now() + _SAVE_AGAIN_S
+
+    def use_budget(self, per_day: int) -> None:
+        self._per_day = per_day
 
     def belongs_to(self, identity: Identity) -> None:
         """Notes about another reader are of no use for this one."""
-        owner = [identity.protocol, identity.model, identity.uuid]
+        owner = FlashOwner(identity.protocol, identity.model, identity.uuid)
         old = self._owner
         if old and any(a != b for a, b in zip(old, owner, strict=True) if a and b):
             self.unsaved, self.unread, self.writes, self._recent = {}, {}, 0, []
@@ -67,23 +78,23 @@ class Flash:
             self.store()
 
     def check_budget(self) -> None:
-        now, wall = time.monotonic(), time.time() if clock.synced() else None
+        now, wall = self._times()
         self._recent = [
             (at, then)
             for at, then in self._recent
             if now - at < DAY_S and not (wall and then and wall - then >= DAY_S)
         ]
-        if len(self._recent) >= self.per_day:
+        if len(self._recent) >= self._per_day:
             raise Failure(
                 "busy",
-                f"The budget of {self.per_day} flash writes a day is used up. Change settings "
+                f"The budget of {self._per_day} flash writes a day is used up. Change settings "
                 "without saving, or raise max_flash_writes_per_day in the file.",
             )
 
     def about_to_write(self) -> None:
         """Counts a write. Until it is known to be done, so is what flash holds."""
         self.check_budget()
-        self._recent.append((time.monotonic(), time.time() if clock.synced() else None))
+        self._recent.append(self._times())
         self.writes += 1
         self._before_write, self.unsaved = self.unsaved, dict.fromkeys(self.unsaved)
         self.store()
@@ -91,20 +102,19 @@ class Flash:
 
     def not_written(self) -> None:
         """The reader refused outright, so the write just announced was none."""
-        self.unsaved, self.writes, self._recent = (
-            self._before_write,
-            self.writes - 1,
-            self._recent[:-1],
-        )
+        self.unsaved, self._recent = self._before_write, self._recent[:-1]
+        self.writes -= 1
         self.store()
 
     def written(self) -> None:
-        self.unsaved, self.retry_at = {}, 0.0
+        self.unsaved, self._retry_at = {}, 0.0
         self.store()
         self._durable()
 
     def store(self) -> None:
-        now = time.monotonic()
-        recent = [[round(now - at), wall] for at, wall in self._recent]
-        note = {"owner": self._owner, "unsaved": self.unsaved, "unread": self.unread}
-        self._store.put(self._key, {**note, "writes": self.writes, "recent": recent})
+        recent = [FlashWrite(round(self._clock.now() - at), wall) for at, wall in self._recent]
+        record = FlashRecord(self._owner, self.unsaved, self.unread, self.writes, recent)
+        self._notes.put(FLASH, self._name, record)
+
+    def _times(self) -> tuple[float, float | None]:
+        return self._clock.now(), self._clock.wall() if self._clock.synced() else None

@@ -1,7 +1,6 @@
 """The configuration that came through the broker, laid over the file's."""
 
 from contextlib import suppress
-from typing import Any
 
 import structlog
 from pydantic import ValidationError
@@ -10,28 +9,24 @@ from agent.config.models import ReaderConfig
 from agent.model.errors import Failure
 from agent.model.mistakes import explain
 from agent.model.options import Wanted
-from agent.store.store import Store
+from agent.store.notes import CONFIG, OVERRIDES, ConfigChange, Notes, OverrideTable
 
 log = structlog.get_logger()
 
-Table = dict[str, Any]
 _SECTIONS = ("settings", "inventory", "tags", "temperature")
 
 
 class Overrides:
-    def __init__(self, name: str, config: ReaderConfig, store: Store) -> None:
+    def __init__(self, name: str, config: ReaderConfig, notes: Notes) -> None:
         self._name = name
-        self._store = store
-        self._key = f"overrides/{name}"
-        self.table: Table = {}
-        self.wanted = Wanted()
+        self._notes = notes
         self.use_file(config)
 
     def use_file(self, config: ReaderConfig) -> None:
-        self._config = config
-        self.table, self.wanted = self.fitting(self._store.note(self._key, {}))
+        self.config = config
+        self.table, self.wanted = self.fitting(self._notes.get(OVERRIDES, self._name) or {})
 
-    def fitting(self, table: Table) -> tuple[Table, Wanted]:
+    def fitting(self, table: OverrideTable) -> tuple[OverrideTable, Wanted]:
         """Like `resolve`, but an override that does not fit the file is passed over."""
         with suppress(Failure):
             return self.resolve(table)
@@ -46,9 +41,9 @@ class Overrides:
                     log.warning("override ignored", reader=self._name, cause=failure.message)
         return fits, wanted
 
-    def resolve(self, table: Table) -> tuple[Table, Wanted]:
+    def resolve(self, table: OverrideTable) -> tuple[OverrideTable, Wanted]:
         """The overrides in their clean form, and what is wanted with them. Raises `Failure`."""
-        merged = self._config.model_dump(
+        merged = self.config.model_dump(
             include=set(Wanted.model_fields), exclude_none=True, warnings=False
         )
         if "region" in table.get("settings", {}):  # The file's frequencies go with its region.
@@ -57,7 +52,7 @@ class Overrides:
             merged[key] = {**merged[key], **value} if key in _SECTIONS else value
         try:
             wanted = Wanted.model_validate(merged, strict=True)
-            wanted.settings.check_power(self._config.max_power_dbm)
+            wanted.settings.check_power(self.config.max_power_dbm)
         except ValidationError as error:
             where, sentence = explain(error, Wanted)[0]
             known = where[:1] == ("settings",) and len(where) > 1
@@ -72,15 +67,15 @@ class Overrides:
             for key, value in table.items()
         }, wanted
 
-    def adopt(self, table: Table) -> None:
-        self._store.put(self._key, table or None)
-        self.use_file(self._config)
+    def adopt(self, table: OverrideTable) -> None:
+        self._notes.put(OVERRIDES, self._name, table or None)
+        self.use_file(self.config)
 
 
-def patched(table: Table, changes: Table) -> Table:
-    """Overrides with these changes, where `None` removes one. Not yet checked."""
-    table = dict(table)
-    for key, value in changes.items():
+def patched(table: OverrideTable, change: ConfigChange) -> OverrideTable:
+    """Overrides after a change, where `None` removes one. Not yet checked."""
+    table = {} if change.command == CONFIG else dict(table)
+    for key, value in change.arguments.items():
         if isinstance(value, dict):
             known = Wanted.model_fields[key].annotation.model_fields  # type: ignore[union-attr]
             merged = {**table.get(key, {}), **value}

@@ -1,135 +1,83 @@
-"""Configuration through the broker: applied at once, or pending until the reader is back."""
+"""Changes through the broker: noted on disk, then applied, or rolled back if the reader refuses."""
 
+from collections.abc import Iterator
 from functools import reduce
-from typing import Any
 
-from agent.commands.request import CONFIG, Outlet, Request
-from agent.config.models import ReaderConfig
-from agent.model.commands import Configure, Result
-from agent.model.errors import Failure, LineError, NoAnswer, Stopping
-from agent.model.payloads import response
-from agent.reader.session import Connected, Session
-from agent.reader.settings.overrides import Table, changed_options, patched
+from agent.model.commands import Result
+from agent.model.errors import Failure, NoAnswer
+from agent.reader.settings.overrides import Overrides, changed_options, patched
+from agent.reader.settings.reconciler import Reconciler
+from agent.store.notes import PENDING, ConfigChange, Notes, OverrideTable, PendingConfig
 
 _MAX_WAITING = 32
 
-Change = list[Any]
-"""A request as it is noted on disk: id, command and arguments."""
 
+class PendingChanges:
+    """New overrides go to disk first, with a note of the old ones to go back to."""
 
-class Configuring:
-    """New overrides go to disk first, with a note of the old ones to go back to if refused."""
+    def __init__(self, name: str, notes: Notes, overrides: Overrides) -> None:
+        self._name = name
+        self._notes = notes
+        self._overrides = overrides
 
-    def __init__(self, session: Session, outlet: Outlet) -> None:
-        self._session = session
-        self._outlet = outlet
-        self._key = f"pending/{session.name}"
-        session.set_up = self._set_up
+    def add(self, change: ConfigChange, offline: bool) -> bool:
+        """Raises `Failure` if it is invalid. True if a note was made, which must reach the disk."""
+        overrides = self._overrides
+        table = overrides.resolve(patched(overrides.table, change))[0]
+        if table == overrides.table and not offline:
+            return False
+        pending = self._pending()
+        before, waiting = pending.before, [*pending.waiting, change]
+        if len(waiting) > _MAX_WAITING:
+            before = patched(before, waiting.pop(0))
+        self._notes.put(PENDING, self._name, PendingConfig(before, waiting))
+        overrides.adopt(table)
+        return True
 
-    def configure(self, request: Request) -> Result:
-        session, overrides = self._session, self._session.overrides
-        assert isinstance(request.arguments, Configure)
-        change = [request.id, request.command, request.arguments.given()]
-        table, wanted = overrides.resolve(_patched(overrides.table, change))
-        pending = session.store.note(self._key) or {"before": overrides.table, "waiting": []}
-        if len(waiting := [*pending["waiting"], change]) > _MAX_WAITING:
-            pending = {"before": _patched(pending["before"], waiting.pop(0))}
-        options = changed_options(overrides.wanted, wanted)
-        if "inventory.enabled" in options:
-            session.switched = None
-        if table != overrides.table or not session.online:
-            session.store.put(self._key, {**pending, "waiting": waiting})
-            overrides.adopt(table)
-            session.durable()
-        if (connected := session.connected) and session.online:
-            try:
-                connected.radio.halt()
-                return self._apply(connected, pending["before"])
-            except (NoAnswer, LineError, Stopping) as error:
-                if not isinstance(error, Stopping):
-                    session.lose(LineError(str(error), getattr(error, "reason", "silence")))
-        session.use_options()
-        return {"pending": True, "changed": options, "saved": False}
+    def apply(self, reconciler: Reconciler) -> Result | Failure:
+        """All that waits, or nothing. After `NoAnswer` it goes on waiting."""
+        pending = self._pending()
+        return self._apply(reconciler, pending, len(pending.waiting))
 
-    def reload(self, config: ReaderConfig) -> None:
-        """Takes up a changed file."""
-        session = self._session
-        before = session.wanted, session.config.max_power_dbm
-        session.config = config
-        session.overrides.use_file(config)
-        session.flash.per_day = config.max_flash_writes_per_day
-        session.use_options()
-        if before[0].inventory.enabled != session.wanted.inventory.enabled:
-            session.switched = None
-        if (connected := session.connected) and before != (session.wanted, config.max_power_dbm):
-            connected.reconciler.max_power_dbm = config.max_power_dbm
-            connected.radio.halt()
-            session.end_carrier(connected)  # A save would keep it.
-            session.asleep = False
-            connected.driver.ping()
-            session.establish(connected)
-
-    def _set_up(self, connected: Connected) -> None:
-        session = self._session
-        if not (pending := session.store.note(self._key)):
-            session.establish(connected)
+    def catch_up(self, reconciler: Reconciler) -> Iterator[tuple[ConfigChange, Result | Failure]]:
+        """For a reader that is back. Changes go together, so that they cost one flash write."""
+        pending = self._pending()
+        if not (waiting := pending.waiting):
             return
-        # Pending changes go first, and together, so that all of it costs one flash write.
-        before, waiting = pending["before"], pending["waiting"]
-        connected.reconciler.survey(session.overrides.fitting(before)[1])
-        outcome = self._try(connected, before, waiting, len(waiting))
-        for number, (request_id, command, _) in enumerate(waiting):
-            own = outcome
+        reconciler.survey(self._overrides.fitting(pending.before)[1])
+        outcome = self.apply(reconciler)
+        for number, change in enumerate(waiting):
             if isinstance(outcome, Failure) and len(waiting) > 1:  # Whose fault was it?
-                own = self._try(connected, session.overrides.table, waiting[number:], 1)
-            session.on_change()
-            self._outlet.respond(session.name, response(request_id, command, own))
-        session.establish(connected)
+                rest = PendingConfig(self._overrides.table, waiting[number:])
+                self._notes.put(PENDING, self._name, rest)
+                yield change, self._apply(reconciler, rest, 1)
+            else:
+                yield change, outcome
 
-    def _try(
-        self, connected: Connected, before: Table, waiting: list[Change], count: int
+    def _pending(self) -> PendingConfig:
+        return self._notes.get(PENDING, self._name) or PendingConfig(self._overrides.table, [])
+
+    def _apply(
+        self, reconciler: Reconciler, pending: PendingConfig, count: int
     ) -> Result | Failure:
-        """Applies the first `count` of the waiting changes."""
-        overrides = self._session.overrides
-        self._session.store.put(self._key, {"before": before, "waiting": waiting})
+        overrides = self._overrides
+        outcome: Result | Failure
         try:
-            overrides.adopt(overrides.resolve(reduce(_patched, waiting[:count], before))[0])
-            return self._apply(connected, before)
+            if count:
+                table: OverrideTable = reduce(patched, pending.waiting[:count], pending.before)
+                overrides.adopt(overrides.resolve(table)[0])
+            before, wanted = overrides.fitting(pending.before)[1], overrides.wanted
+            done = reconciler.change(wanted, before)
+            outcome = {
+                "changed": done.changed + changed_options(before, wanted),
+                "saved": done.saved,
+            }
+            if wanted.save and "save" in reconciler.refused:
+                outcome["warning"] = reconciler.refused["save"]
         except NoAnswer:
             raise
         except Failure as failure:
-            overrides.adopt(before)
-            self._settle()
-            return failure
-
-    def _apply(self, connected: Connected, old_table: Table) -> Result:
-        session = self._session
-        before, wanted = session.overrides.fitting(old_table)[1], session.wanted
-        try:
-            mode = wanted.inventory.mode
-            if mode != before.inventory.mode and (refusal := connected.driver.mode_refusal(mode)):
-                raise Failure("unsupported", refusal)
-            outcome = connected.reconciler.change(wanted, before)
-        except NoAnswer:
-            raise
-        except Failure:
-            session.overrides.adopt(old_table)
-            self._settle()
-            raise
-        self._settle()
-        result = {
-            "changed": outcome.changed + changed_options(before, wanted),
-            "saved": outcome.saved,
-        }
-        if wanted.save and "save" in connected.reconciler.refused:
-            result["warning"] = connected.reconciler.refused["save"]
-        return result
-
-    def _settle(self) -> None:
-        self._session.store.put(self._key, None)
-        self._session.use_options()
-
-
-def _patched(table: Table, change: Change) -> Table:
-    _, command, arguments = change
-    return patched({} if command == CONFIG else table, arguments)
+            overrides.adopt(pending.before)
+            outcome = failure
+        self._notes.put(PENDING, self._name, None)
+        return outcome

@@ -1,7 +1,6 @@
 """Makes the reader's settings the wanted ones: read, compare, send what differs, read back."""
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -11,9 +10,8 @@ from agent.model.options import Wanted
 from agent.model.settings import Values, highest
 from agent.protocols.driver import Driver, Register
 from agent.reader.settings.flash import Flash
+from agent.reader.settings.overrides import Overrides
 from agent.reader.settings.ram import Ram
-
-_SAVE_AGAIN_S = 3600.0
 
 
 @dataclass
@@ -32,10 +30,10 @@ class _Step:
 class Reconciler:
     """`NoAnswer` always ends an attempt: whoever reconnects begins it anew."""
 
-    def __init__(self, driver: Driver, flash: Flash, max_power_dbm: float | None) -> None:
+    def __init__(self, driver: Driver, flash: Flash, overrides: Overrides) -> None:
         self._driver = driver
         self._flash = flash
-        self.max_power_dbm = max_power_dbm
+        self._overrides = overrides
         self._ram = Ram(driver, flash)
         self.refused: dict[str, str] = {}
         """Why each wanted setting is not in effect."""
@@ -44,9 +42,13 @@ class Reconciler:
     def current(self) -> Values:
         return self._ram.current
 
-    def establish(self, wanted: Wanted) -> Outcome:
+    def refusals(self) -> dict[str, str]:
+        mode = self._driver.mode_refusal(self._overrides.wanted.inventory.mode)
+        return self.refused | ({"mode": mode} if mode else {})
+
+    def establish(self) -> Outcome:
         """After a connect or a reboot. What the reader refuses is listed; the rest is applied."""
-        self.refused = {}
+        self.refused, wanted = {}, self._overrides.wanted
         settings = self._ram.remembered() | wanted.settings.values()
         self._ram.forget_all_but(settings)
         self._ram.refresh(self._driver.registers)
@@ -57,11 +59,12 @@ class Reconciler:
         self._ram.refresh(self._driver.registers)
         list(self._plan(wanted.settings.values(), wanted.save, False, self.refused))
 
-    def audit(self, wanted: Wanted) -> bool:
+    def audit(self) -> bool:
         """Puts back what a silent reboot undid. True if anything had changed."""
+        wanted, capped = self._overrides.wanted, self._overrides.config.max_power_dbm is not None
         settings = self._ram.remembered() | wanted.settings.values()
         settings = {n: v for n, v in settings.items() if n not in self.refused}
-        names = {*settings, *self._flash.unsaved, *["power_dbm"] * (self.max_power_dbm is not None)}
+        names = {*settings, *self._flash.unsaved, *["power_dbm"] * capped}
         registers = [r for r in self._driver.registers if r.flash != "at_once"]
         registers = [r for r in registers if names.intersection(r.names)]
         self._ram.refresh(registers)
@@ -70,6 +73,9 @@ class Reconciler:
 
     def change(self, wanted: Wanted, before: Wanted) -> Outcome:
         """All or nothing: if one setting is refused, the others are put back."""
+        mode = wanted.inventory.mode
+        if mode != before.inventory.mode and (refusal := self._driver.mode_refusal(mode)):
+            raise Failure("unsupported", refusal)
         self._ram.refresh(self._driver.registers)
         old = before.settings.values()
         # What was refused before, and is not part of this change, does not hold it up.
@@ -113,7 +119,7 @@ class Reconciler:
         outcome = self._carry_out(steps, settings, self.refused)
         if save and "save" not in self._driver.features:
             self.refused["save"] = "save: this reader cannot save settings"
-        elif save and self._flash.unsaved and time.monotonic() >= self._flash.retry_at:
+        elif save and self._flash.save_due:
             outcome.saved |= self._try_save()
         return outcome
 
@@ -122,7 +128,7 @@ class Reconciler:
             self.save()
         except Failure as failure:
             self._driver.ping()  # If it is gone, the save is tried again once it is back.
-            self._flash.retry_at = time.monotonic() + _SAVE_AGAIN_S
+            self._flash.save_failed()
             self.refused["save"] = f"save: {failure.message}"
             return False
         return True
@@ -159,7 +165,7 @@ class Reconciler:
 
     def _capped(self, register: Register, values: Values) -> Values:
         """A power that is left alone is still held to `max_power_dbm`."""
-        power, limit = self.current.get("power_dbm"), self.max_power_dbm
+        power, limit = self.current.get("power_dbm"), self._overrides.config.max_power_dbm
         if values or "power_dbm" not in register.names or limit is None or highest(power) <= limit:
             return values
         limit = math.floor(limit)

@@ -6,12 +6,11 @@ from datetime import datetime
 
 import pytest
 
-from agent.commands.request import Request
 from agent.config.models import HomeAssistantConfig
 from agent.events.alarms import Alarms
 from agent.events.emitter import EventEmitter
-from agent.integrations.homeassistant.announced import NOTE, Announced
-from agent.integrations.homeassistant.outputs import Outputs
+from agent.integrations.homeassistant.announced import Announced
+from agent.integrations.homeassistant.outputs import levels_learned
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.integrations.homeassistant.triggers import Triggers
 from agent.model import clock
@@ -19,6 +18,7 @@ from agent.model.commands import SetGpio, SetRelay
 from agent.model.errors import Failure
 from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.topics import Topics
+from agent.store.notes import ANNOUNCEMENTS
 from agent.store.store import Store
 
 BICYCLE = {"event": "arrived", "epc": "AB", "name": "Bicycle"}
@@ -84,24 +84,24 @@ def deleted(outgoing):
 
 
 def test_a_removal_is_remembered_until_a_connection_has_lasted(store, outgoing):
-    Announced(topics(), store, outgoing, 0).want(True, ["door"], ["AB", "CD"])
+    Announced(topics(), store.notes, outgoing, 0).want(True, ["door"], ["AB", "CD"])
     gone = {"ha/binary_sensor/u__dock/CD/config", "u/dock/names/ha/CD"}
     for connected, settle_s in ((False, 0), (True, 3600), (True, 0)):
         outgoing.connected = connected
-        announced = Announced(topics(), store, outgoing, settle_s)
+        announced = Announced(topics(), store.notes, outgoing, settle_s)
         announced.want(True, ["door"], ["AB"])
         announced.tick()
         assert deleted(outgoing) == gone
-    assert store.note(NOTE)["epcs"] == ["AB"]
+    assert store.notes.get(ANNOUNCEMENTS).epcs == ["AB"]
 
     announced.want(False, [], [])
     announced.tick()
-    assert len(deleted(outgoing)) == 7 and store.note(NOTE) is None
+    assert len(deleted(outgoing)) == 7 and store.notes.get(ANNOUNCEMENTS) is None
 
 
 def test_a_device_is_deleted_until_the_broker_has_taken_it_and_no_more(store, outgoing):
     def run(readers, acknowledge):
-        announced = Announced(topics(), store, outgoing, 3600)
+        announced = Announced(topics(), store.notes, outgoing, 3600)
         announced.want(True, readers, [])
         messages = list(iter(outgoing.next, None))
         for message in messages if acknowledge else ():
@@ -114,7 +114,7 @@ def test_a_device_is_deleted_until_the_broker_has_taken_it_and_no_more(store, ou
 
 
 def test_a_name_that_returns_is_not_withdrawn_again(store, outgoing):
-    announced = Announced(topics(), store, outgoing, 3600)
+    announced = Announced(topics(), store.notes, outgoing, 3600)
     for epcs in (["AB"], [], ["AB"]):
         deleted(outgoing)
         announced.want(True, [], epcs)
@@ -124,24 +124,22 @@ def test_a_name_that_returns_is_not_withdrawn_again(store, outgoing):
 
 def test_another_prefix_withdraws_discovery_only(store, outgoing):
     for prefix in ("old", "new"):
-        Announced(topics(prefix=prefix), store, outgoing, 0).want(True, ["door"], ["AB"])
+        Announced(topics(prefix=prefix), store.notes, outgoing, 0).want(True, ["door"], ["AB"])
     assert [topic.split("/")[0] for topic in deleted(outgoing)] == ["old"] * 3
 
 
 def test_a_renamed_clone_leaves_the_originals_entities(store, outgoing):
-    Announced(topics(), store, outgoing, 0).want(True, ["door"], ["AB"])
-    Announced(topics("clone"), store, outgoing, 0).want(True, [], [])
+    Announced(topics(), store.notes, outgoing, 0).want(True, ["door"], ["AB"])
+    Announced(topics("clone"), store.notes, outgoing, 0).want(True, [], [])
     assert deleted(outgoing) == set()
 
 
 def test_outputs_follow_what_was_really_done():
-    outputs, answers = Outputs(lambda: None), []
+    known = {}
 
     def after(arguments, outcome):
-        outputs.follow(request := Request(None, "", arguments, True, answers.append))
-        request.finish(outcome)
-        assert answers[-1] is outcome
-        return outputs.levels
+        known.update(levels_learned(arguments, outcome))
+        return known
 
     assert after(SetRelay(on=True), {"on": True}) == {"relay": True}
     assert after(SetRelay(on=False), Failure("busy", "")) == {"relay": True}

@@ -1,0 +1,243 @@
+"""The real session, driver and command queue, joined to simulated readers in memory.
+
+There is no thread, port or disk, and time passes only while the daemon waits. So an hour takes
+seconds, and a run is the same every time.
+"""
+
+import heapq
+import itertools
+import threading
+
+import orjson
+
+from agent.commands.admission import Submission
+from agent.config.models import Config
+from agent.events.emitter import EventEmitter
+from agent.model.bus import Subscriber
+from agent.model.clock import Clock
+from agent.model.errors import LineError
+from agent.service.readers import Readers
+from agent.simulator.registry import DEVICES
+from agent.store.notes import Notes
+from tests.support.site import EVERYTHING, merged
+
+_TICK_S = 0.002
+
+
+class SimulatedClock(Clock):
+    def __init__(self):
+        self.time = 1000.0
+        self._due = []
+        self._order = itertools.count()
+
+    def now(self):
+        return self.time
+
+    def wall(self):
+        return 1_800_000_000 + self.time
+
+    def synced(self):
+        return True
+
+    def later(self, delay_s, action):
+        """Runs an action at that time, also in the middle of what the daemon is doing."""
+        heapq.heappush(self._due, (self.time + delay_s, next(self._order), action))
+
+    def advance_to(self, time):
+        self.time = time
+        while self._due and self._due[0][0] <= time:
+            heapq.heappop(self._due)[2]()
+
+
+class MemoryPort:
+    """Stands in for `Port`."""
+
+    def __init__(self, name, devices, clock):
+        self.name = name
+        self.devices = devices
+        self.plugged = True
+        self._clock = clock
+        self._baud = None
+        self._woken = False
+        self._received = b""
+
+    def open(self, baud):
+        self.set_baud(baud)
+        self._received = b""
+
+    def close(self):
+        pass
+
+    def wake(self):
+        self._woken = True
+
+    def set_baud(self, baud):
+        self._check()
+        self._baud = None if self.name.startswith("socket:") else baud
+
+    def write(self, data):
+        self._check()
+        for device in self.devices:
+            device.now = self._clock.time
+            device.receive(data, self._baud)
+
+    def read(self, timeout_s):
+        self._check()
+        self._wait(timeout_s, lambda: self._received)
+        data, self._received = self._received, b""
+        return data
+
+    def rest(self, timeout_s):
+        self._wait(timeout_s, lambda: False)
+
+    def _wait(self, timeout_s, done):
+        clock = self._clock
+        clock.advance_to(clock.time + 1e-6)  # No call is free, so no loop can stand still.
+        deadline = clock.time + timeout_s
+        while True:
+            for device in self.devices:
+                self._received += device.advance(clock.time, self._baud)
+            if done() or self._woken or clock.time >= deadline:
+                self._woken = False
+                return
+            clock.advance_to(min(deadline, clock.time + _TICK_S))
+
+    def _check(self):
+        if not self.plugged:
+            raise LineError(f"Cannot open {self.name}: no such port.", "no_such_port")
+
+
+class MemoryStore:
+    """Stands in for `Store`, as a disk that is never late."""
+
+    generation = 0
+
+    def __init__(self):
+        self._notes, self._present = {}, {}
+        self.writes = 0
+        self.reopen()
+
+    def reopen(self):
+        values = {key: orjson.loads(value) for key, value in self._notes.items() if value}
+        self.notes = Notes(values, self._write_notes)
+
+    def _write_notes(self, notes):
+        self.writes += 1
+        self._notes.update(notes)
+
+    def submit(self, batch):
+        self._write_notes(batch.notes)
+        if batch.replace_present:
+            self._present[batch.owner] = {}
+        self._present.setdefault(batch.owner, {}).update(batch.present)
+
+    def take_present(self, owner):
+        return {epc: facts for epc, facts in self._present.get(owner, {}).items() if facts}
+
+    def flush(self):
+        done = threading.Event()
+        done.set()
+        return done
+
+    def after_commit(self, callback):
+        callback()
+
+
+class Gateway(Subscriber):
+    """One line. With one device its reader is "door"; with several, give each a table by name."""
+
+    def __init__(self, *devices, port="/dev/simulated", readers=None, **table):
+        self.clock = SimulatedClock()
+        self.store = MemoryStore()
+        self.device = devices[0]
+        self.port = MemoryPort(port, list(devices), self.clock)
+        tables = {n: {"port": port, **table, **t} for n, t in (readers or {"door": {}}).items()}
+        self.config = {"gateway": "dock", "allow": EVERYTHING, "readers": tables}
+        self.events, self.states, self.statuses, self.second_responses = [], [], [], []
+        """Each but the last holds pairs of a time and what was published then."""
+        self._ids = itertools.count(1)
+        self.start()
+
+    @classmethod
+    def online(cls, family="ucm60x", *quirks, tags=(), **table):
+        """A gateway whose one reader is online, and has had its first second."""
+        device = DEVICES[family](quirks=quirks)
+        for epc in tags:
+            device.field.add(epc)
+        gateway = cls(device, protocol=family, **table)
+        gateway.until(lambda: gateway.session.online)
+        gateway.run(1)
+        return gateway
+
+    def start(self):
+        """Starts the daemon, as after a crash if one is running."""
+        self.store.reopen()
+        events = EventEmitter(self.store, "dock", [self], self.clock)
+        config = Config.model_validate(self.config)
+        self.readers = Readers(config, events, [self], lambda: None, lambda *_: self.port)
+        (self.worker,) = self.readers.lines
+        self.session = next(iter(self.readers.queues.values())).session
+
+    def stop(self):
+        self.worker.shut_down()
+
+    def reload(self, name="door", **table):
+        self.config = merged(self.config, {"readers": {name: table}})
+        self.readers.reload(Config.model_validate(self.config))
+        self.worker.step()
+
+    def run(self, duration_s):
+        deadline = self.clock.time + duration_s
+        while self.clock.time < deadline:
+            self.worker.step()
+
+    def until(self, condition, timeout_s=120):
+        """Returns the time that it took."""
+        began = self.clock.time
+        while not condition():
+            assert self.clock.time < began + timeout_s, f"not within {timeout_s} s"
+            self.worker.step()
+        return self.clock.time - began
+
+    def post(self, command, name="door", **arguments):
+        """Sends a command, and returns the list that will get its answer."""
+        answers = []
+        body = orjson.dumps({"id": next(self._ids), "command": command, **arguments})
+        self.readers.admissions[name].command(Submission(body, answers.append))
+        return answers
+
+    def ask(self, command, name="door", **arguments):
+        answers = self.post(command, name, **arguments)
+        self.until(lambda: answers)
+        return answers[0]
+
+    def do(self, command, name="door", **arguments):
+        answer = self.ask(command, name, **arguments)
+        assert answer["ok"], answer
+        return answer["result"]
+
+    def fail(self, command, name="door", **arguments):
+        answer = self.ask(command, name, **arguments)
+        assert not answer["ok"], answer
+        return answer["error"]
+
+    @property
+    def state(self):
+        """The latest, of whichever reader."""
+        return self.states[-1][1]
+
+    def story(self, **fields):
+        """The kinds of the events that have these fields, such as `epc` or `alarm`."""
+        return [e["event"] for _, e in self.events if fields.items() <= e.items()]
+
+    def on_events(self, events):
+        self.events += [(self.clock.time, event) for event in events]
+
+    def on_state(self, reader, state):
+        self.states.append((self.clock.time, {"reader": reader, **state}))
+
+    def on_status(self, reader, online):
+        self.statuses.append((self.clock.time, {"reader": reader, "online": online}))
+
+    def on_second_response(self, reader, response):
+        self.second_responses.append(response)
