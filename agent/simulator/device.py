@@ -1,18 +1,36 @@
 """What every simulated reader has: bytes in, bytes out, time passed in, and faults."""
 
+import math
+import random
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable
-from typing import ClassVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import ClassVar, Self
 
-from agent.simulator.field import Field
+from agent.simulator.faults import Faults, Mishap, garble
+from agent.simulator.field import Field, Tag
+from agent.simulator.records import KEPT, Purpose, Radio, Report, Transmission, Transmissions
+from agent.simulator.timing import Timing, instant
+from agent.simulator.uart import Uart
 
-BOOT_S = 0.4
+Task = Iterator[float]
+"""Work that takes time: it yields the seconds until it goes on."""
+
+_SUPPLY_HOLDS_S = 0.005
+_HUNG_S = 0.05
+
+
+class _SupplyFailed(Exception):
+    pass
 
 
 class Device(ABC):
     QUIRKS: ClassVar[dict[str, str]] = {}
     """Ways in which real units differ, by name, each with a line of help."""
+    TIMING: ClassVar[Timing]
+    REQUEST_GAP_S: ClassVar[float] = 0.1
+    """After a silence this long, the beginning of a request is forgotten."""
 
     def __init__(
         self,
@@ -26,22 +44,32 @@ class Device(ABC):
         self.quirks = set(quirks)
         if unknown := self.quirks - set(self.QUIRKS):
             raise ValueError(f"No quirk {min(unknown)}. Known: {', '.join(self.QUIRKS)}.")
+        self.random = random.Random(f"reader {self.field.seed}")
+        self.timing = self.TIMING
+        self.faults = Faults()
         self.now = 0.0
-        self.round_s = 0.03
+        """Set it before the first `advance` where time does not begin at 0."""
         self.hung = False
         self.temperature_c = 41
         self.missing_antennas: set[int] = set()
         self.flash_writes = 0
         self.boots = 0
+        self.deaf_until = -math.inf
+        self.busy_until = -math.inf
+        """The end of the last command. Requests wait for it."""
         self.requests: deque[bytes] = deque(maxlen=100_000)
         """Every whole request that was understood, oldest first."""
-        self.intercept: Callable[[bytes], str | float | None] = lambda _request: None
-        """Called before each request. "ignore" it, "mute" its reply, or be seconds late."""
-        self._deaf_until = 0.0
-        self._output: deque[tuple[float, int, bytes]] = deque()
-        self._late_s = 0.0
-        self._muted = False
-        self._input = b""
+        self.transmissions = Transmissions()
+        self.reported: deque[Report] = deque(maxlen=KEPT)
+        self.intercept: Callable[[bytes], Mishap | None] = lambda _request: None
+        """Called before each request, to say what goes wrong with it."""
+        self._planned: dict[int | None, deque[Mishap | None]] = {}
+        self._mishap: Mishap | None = None
+        self._tasks: dict[str, tuple[float, Task]] = {}
+        self._in, self._out = Uart(), Uart()
+        self._unfinished, self._heard_at = b"", -math.inf
+
+    # What a family provides.
 
     @property
     @abstractmethod
@@ -50,7 +78,11 @@ class Device(ABC):
     @property
     @abstractmethod
     def transmitting(self) -> bool:
-        """Whether the radio is on, for inventory or as a carrier."""
+        """Whether the radio is on and stays on, for inventory or as a carrier."""
+
+    @abstractmethod
+    def radio(self) -> Radio:
+        """How it transmits, or would."""
 
     @abstractmethod
     def snapshot(self) -> object:
@@ -61,56 +93,228 @@ class Device(ABC):
         """The whole requests in the input, and the unfinished rest."""
 
     @abstractmethod
+    def code_of(self, request: bytes) -> int: ...
+
+    @abstractmethod
     def handle(self, request: bytes) -> None: ...
 
     @abstractmethod
-    def work(self) -> None:
-        """Does what is due by `now`, such as an inventory round."""
+    def refuse(self, request: bytes) -> None:
+        """Answers with an error, and does nothing."""
 
     @abstractmethod
     def power_on(self) -> None:
-        """Forgets all that is not in flash."""
+        """Forgets all that is not in flash, and starts the tasks that always run."""
 
-    def emit(self, data: bytes) -> None:
-        if not self._muted:
-            self._output.append((self.now + self._late_s, self.baud, data))
+    def garbled(self) -> None:
+        """Bytes came at a wrong rate."""
+        self._unfinished = b""
 
-    def reboot(self) -> None:
+    # What a family builds on.
+
+    def start(self, name: str, task: Task) -> None:
+        """Runs a task from now until it ends, is replaced or cancelled, or the reader reboots."""
+        self._tasks[name] = (max(self.now, self.deaf_until), task)
+
+    def cancel(self, name: str) -> None:
+        self._tasks.pop(name, None)
+
+    def draw(self, between: tuple[float, float]) -> float:
+        return self.random.uniform(*between)
+
+    def answering(self, antenna: int) -> list[Tag]:
+        """The tags that answer on this antenna, this once."""
+        if self.faults.radio_deaf or antenna in self.missing_antennas:
+            return []
+        return self.field.answering(antenna, self.now)
+
+    def round(
+        self,
+        tags: list[tuple[Tag, int]],
+        read: Callable[[Tag, int], None],
+        seconds: float | None = None,
+    ) -> Task:
+        """Reads each tag on its antenna in its turn, and never runs ahead of the line."""
+        ends = self.now + (seconds or self.draw(self.timing.round_s))
+        for tag, antenna in tags:
+            if tag_s := self.timing.tag_s:
+                if not self.field.holds(tag, self.now):
+                    continue
+                yield max(tag_s, self._out.free_at - self.now)
+            read(tag, antenna)
+        yield max(0, ends - self.now, self._out.free_at - self.now)
+
+    def spend(self, seconds: float) -> None:
+        """The command takes this much longer; what is emitted from here on leaves after that."""
+        self.busy_until = max(self.now, self.busy_until) + seconds
+
+    def transmit(self, seconds: float, purpose: Purpose = "access") -> None:
+        """Spends time with the radio on. Does not return if the supply fails."""
+        radio, start = self.radio(), max(self.now, self.busy_until)
+        fails = self._too_much(radio)
+        end = start + (_SUPPLY_HOLDS_S if fails else seconds)
+        self.transmissions.append(Transmission(start, end, radio.power, radio.region, purpose))
+        if fails:
+            raise _SupplyFailed
+        self.spend(seconds)
+
+    def write_flash(self) -> None:
+        self.flash_writes += 1
+        self.spend(self.timing.flash_s)
+
+    def emit(self, frame: bytes) -> bool:
+        """Sends one frame. False if it is lost or garbled on the way."""
+        faults = self.faults
+        if self._mishap == "mute" or self._happens(faults.lost_frames):
+            return False
+        spoilt = self._mishap == "garble-reply" or self._happens(faults.garbled_frames)
+        at = max(self.now, self.busy_until)
+        at += self._mishap if isinstance(self._mishap, float) else 0
+        baud = self.baud
+        data = garble(frame, self.random) if spoilt else frame
+        self._out.put(data, at, baud, self.timing.bits_per_byte / baud)
+        return not spoilt
+
+    def report(self, frame: bytes, epc: bytes, antenna: int) -> None:
+        """Sends the frame that tells of a read."""
+        self.reported.append(Report(self.now, epc, antenna, frame, self.emit(frame)))
+
+    # What a test or the console does to it.
+
+    def speed_up(self, round_s: float = 0.03) -> Self:
+        """Makes it quicker than any real reader, for a flood of tags."""
+        self.timing = instant(round_s)
+        return self
+
+    def once(self, code: int | None, mishap: Mishap, skip: int = 0, times: int = 1) -> None:
+        """Makes the next request with this code go wrong; `None` stands for any code."""
+        self._planned[code] = deque([None] * skip + [mishap] * times)
+
+    def reboot(self, after_s: float = 0.0) -> None:
+        """Without a word. What it had begun to send still arrives."""
         self.boots += 1
         self.hung = False
-        self._input = b""
-        self._deaf_until = self.now + BOOT_S
+        self._unfinished, self._tasks = b"", {}
+        self.deaf_until = self.now + after_s + self.draw(self.timing.boot_s)
         self.power_on()
+        self._watch_radio()
+
+    def brown_out(self) -> None:
+        """A dip in the supply: a reboot that also cuts off what it was sending."""
+        self._out.cut()
+        self.busy_until = self.now
+        self.reboot()
+
+    def power_cycle(self, off_s: float = 0.0) -> None:
+        """A family that keeps something through a reboot loses it here."""
+        self._out.cut()
+        self.busy_until = self.now
+        self.reboot(off_s)
+
+    # What the host's port does with it.
 
     def receive(self, data: bytes, baud: int | None = None) -> None:
-        """Takes bytes that the host sent at `baud`; `None` where the line has no rate."""
-        if self.hung or self.now < self._deaf_until:
+        """The host begins to send at `baud`; `None` where the line has no rate of its own."""
+        self._in.put(data, self.now, baud, self.timing.bits_per_byte / (baud or self.baud))
+
+    def next_due(self) -> float:
+        """Nothing happens before this time, unless the host sends or a fault is caused."""
+        return max(self.now, min(self._out.due, self._next_work()[0]))
+
+    def advance(self, now: float, baud: int | None = None) -> bytes:
+        """Does all that is due by `now`, and returns what a host that listens at `baud` gets."""
+        while (work := self._next_work())[0] <= now:
+            self.now = max(self.now, work[0])
+            try:
+                if work[1] is None:
+                    self._hear(*self._in.take())
+                else:
+                    self._resume(work[1])
+            except _SupplyFailed:
+                self.brown_out()
+            self._watch_radio()
+        self.now = max(self.now, now)
+        heard = b""
+        while self._out.due <= now:
+            sent_at, data = self._out.take()
+            heard += data if baud in (None, sent_at) else b"\xfe\x80" * (len(data) // 4 + 1)
+        return heard
+
+    def _next_work(self) -> tuple[float, str | None]:
+        """When, and which task; `None` for input."""
+        first: tuple[float, str | None] = (max(self._in.due, self.busy_until), None)
+        for name, (due, _) in self._tasks.items():
+            if due < first[0]:
+                first = (due, name)
+        return first
+
+    def _resume(self, name: str) -> None:
+        entry = self._tasks[name]
+        seconds = _HUNG_S if self.hung else next(entry[1], None)
+        if self._tasks.get(name) is entry:
+            if seconds is None:
+                del self._tasks[name]
+            else:
+                self._tasks[name] = (self.now + seconds, entry[1])
+
+    def _hear(self, baud: int | None, data: bytes) -> None:
+        if self.hung or self.now < self.deaf_until:
             return
         if baud not in (None, self.baud):
             self.garbled()
             return
-        requests, self._input = self.split(self._input + data)
+        began = self.now - len(data) * self.timing.bits_per_byte / self.baud
+        kept = self._unfinished if began - self._heard_at < self.REQUEST_GAP_S else b""
+        requests, self._unfinished = self.split(kept + data)
+        self._heard_at = self.now
         for request in requests:
-            fault = self.intercept(request)
-            if fault == "ignore" or self.now < self._deaf_until:
-                continue
-            self.requests.append(request)
-            self._muted = fault == "mute"
-            self._late_s = fault if isinstance(fault, float) else 0.0
+            self._mishap = self._mishap_of(request)
+            try:
+                self._take(request)
+            finally:
+                self._mishap = None
+
+    def _take(self, request: bytes) -> None:
+        if self._mishap == "ignore" or self.now < self.deaf_until:
+            return
+        self.spend(self.draw(self.timing.reply_s))
+        if self._mishap == "garble":
+            for misheard in self.split(garble(request, self.random))[0]:
+                self.handle(misheard)
+            return
+        self.requests.append(request)
+        if self._mishap == "refuse":
+            self.refuse(request)
+        else:
             self.handle(request)
-            self._muted, self._late_s = False, 0.0
 
-    def garbled(self) -> None:
-        """Bytes came at a wrong rate."""
-        self._input = b""
+    def _mishap_of(self, request: bytes) -> Mishap | None:
+        faults, code = self.faults, self.code_of(request)
+        if faults.deaf_while_reading and self.transmitting:
+            return "ignore"
+        if mishap := self.intercept(request):
+            return mishap
+        with suppress(KeyError, IndexError):
+            return (self._planned.get(code) or self._planned[None]).popleft()
+        if self._happens(faults.lost_requests):
+            return "ignore"
+        if self._happens(faults.garbled_requests):
+            return "garble"
+        return "refuse" if code in faults.refused else None
 
-    def advance(self, now: float, baud: int | None = None) -> bytes:
-        """Moves time on, and returns what a host that listens at `baud` gets."""
-        self.now = now
-        if not self.hung and now >= self._deaf_until:
-            self.work()
-        heard = []
-        while self._output and self._output[0][0] <= now:
-            _, sent_at, data = self._output.popleft()
-            heard.append(data if baud in (None, sent_at) else b"\xfe\x80" * (len(data) // 4 + 1))
-        return b"".join(heard)
+    def _happens(self, share: float) -> bool:
+        return share > 0 and self.random.random() < share
+
+    def _too_much(self, radio: Radio) -> bool:
+        return self.faults.resets_above is not None and radio.power > self.faults.resets_above
+
+    def _watch_radio(self) -> None:
+        radio = self.radio() if self.transmitting else None
+        if radio != self.transmissions.radio:
+            self.transmissions.switch(self.now, radio)
+        if radio and self._too_much(radio) and "supply" not in self._tasks:
+            self.start("supply", self._supply_failing())
+
+    def _supply_failing(self) -> Task:
+        yield _SUPPLY_HOLDS_S
+        raise _SupplyFailed

@@ -1,14 +1,17 @@
 """The tags in front of a simulated reader, with Gen2 memory, passwords and locks."""
 
+import heapq
+import itertools
 import random
+import threading
 from dataclasses import dataclass, field
 
 RESERVED, EPC, TID, USER = range(4)
-_EPC_BANK_BYTES = 66
+_GOOD_TAG_MISSES = 0.1
 
 
 class TagRefuses(Exception):
-    """`why` is "password", "locked" or "overrun"."""
+    """`why` is "password", "locked", "overrun", or "power" for a write that broke off."""
 
     def __init__(self, why: str) -> None:
         self.why = why
@@ -37,15 +40,24 @@ class Tag:
     key: bytes = bytes(16)
     encrypted: bytes = b""
     temperature_c: float = 21.5
+    chance: float | None = None
+    """That it answers a round or an access. `None` is a tag in a good place, which misses one in
+    ten, on a bad channel, but never two running."""
+    word_chance: float = 1.0
+    """That it has the power to write one more word."""
+    breaks_after: int | None = None
+    """Its next write breaks off after this many words."""
+    draw: random.Random = field(default_factory=lambda: random.Random(0), repr=False)
+    _missed: set[int] = field(default_factory=set, repr=False)
 
-    @classmethod
-    def new(cls, epc: str, antenna: int = 1, rssi_dbm: float = -60, gb: bool = False) -> "Tag":
-        code = bytes.fromhex(epc)
-        pc = (len(code) // 2 << (8 if gb else 11)).to_bytes(2)
-        tid = bytes.fromhex("E2801170") + random.Random(code).randbytes(8)
-        memory = (crc16(pc + code) + pc + code).ljust(_EPC_BANK_BYTES, b"\0")
-        banks = [bytearray(8), bytearray(memory), bytearray(tid), bytearray(128)]
-        return cls(banks, {antenna: rssi_dbm}, {"tid": (True, True)}, gb=gb)
+    def answers(self, antenna: int) -> bool:
+        if self.chance is not None:
+            return self.chance >= 1 or self.draw.random() < self.chance
+        if antenna in self._missed or self.draw.random() >= _GOOD_TAG_MISSES:
+            self._missed.discard(antenna)
+            return True
+        self._missed.add(antenna)
+        return False
 
     @property
     def pc(self) -> bytes:
@@ -53,8 +65,9 @@ class Tag:
 
     @property
     def epc(self) -> bytes:
+        """As long as the PC says, even where that is more than the bank holds."""
         words = self.banks[EPC][2] if self.gb else self.banks[EPC][2] >> 3
-        return bytes(self.banks[EPC][4 : 4 + 2 * words])
+        return bytes(self.banks[EPC][4 : 4 + 2 * words]).ljust(2 * words, b"\0")
 
     @property
     def crc(self) -> bytes:
@@ -70,12 +83,24 @@ class Tag:
 
     def read(self, bank: int, offset: int, words: int, password: bytes) -> bytes:
         self._admit(bank, offset, words, password, guarded=bank == RESERVED)
+        if (offset + words) * 2 > len(self.banks[bank]):
+            raise TagRefuses("overrun")
         return bytes(self.banks[bank][offset * 2 : (offset + words) * 2])
 
     def write(self, bank: int, offset: int, data: bytes, password: bytes) -> None:
+        """Word by word: the words before a failure stay written."""
         self._admit(bank, offset, len(data) // 2, password, guarded=True)
-        self.banks[bank][offset * 2 : offset * 2 + len(data)] = data
-        self.banks[EPC][:2] = crc16(self.pc + self.epc)
+        breaks_after, self.breaks_after = self.breaks_after, None
+        memory = self.banks[bank]
+        for word in range(len(data) // 2):
+            at = 2 * (offset + word)
+            if at >= len(memory):
+                raise TagRefuses("overrun")
+            weak = self.word_chance < 1 and self.draw.random() >= self.word_chance
+            if weak or word == breaks_after:
+                raise TagRefuses("power")
+            memory[at : at + 2] = data[2 * word : 2 * word + 2]
+            self.banks[EPC][:2] = crc16(self.pc + self.epc)
 
     def lock(self, area: str, locked: bool, for_good: bool, password: bytes) -> None:
         """`area` is "user", "tid", "epc", "access_password" or "kill_password"."""
@@ -95,8 +120,6 @@ class Tag:
         secured = password == self.banks[RESERVED][4:]
         if any(password) and not secured:
             raise TagRefuses("password")
-        if (offset + words) * 2 > len(self.banks[bank]):
-            raise TagRefuses("overrun")
         areas = [("", "epc", "tid", "user")[bank]]
         if bank == RESERVED:
             areas = ["kill_password"] * (offset < 2) + ["access_password"] * (offset + words > 2)
@@ -109,21 +132,82 @@ class Tag:
 class Field:
     """Safe to change from another thread: the list is replaced, never edited."""
 
-    def __init__(self, seed: int = 0) -> None:
+    def __init__(self, seed: int = 0, chance: float | None = None) -> None:
+        """`chance` is that of each tag that is not given its own; see `Tag.chance`."""
+        self.seed = seed
+        self.chance = chance
         self.tags: list[Tag] = []
         self.noise_db = 0.0
         self.random = random.Random(seed)
+        self._lock = threading.Lock()
+        self._moves: list[tuple[float, int, Tag, bool]] = []
+        self._order = itertools.count()
 
-    def add(self, epc: str, antenna: int = 1, rssi_dbm: float = -60, gb: bool = False) -> Tag:
-        tag = Tag.new(epc, antenna, rssi_dbm, gb)
-        self.tags = [*self.tags, tag]
+    def add(
+        self,
+        epc: str,
+        antenna: int = 1,
+        rssi_dbm: float = -60,
+        gb: bool = False,
+        chance: float | None = None,
+        epc_bits: int = 96,
+        user_bits: int = 1024,
+    ) -> Tag:
+        """The EPC bank holds `epc_bits`, or the EPC if that is longer."""
+        tag = self._new(epc, {antenna: rssi_dbm}, chance, gb, epc_bits, user_bits)
+        with self._lock:
+            self.tags = [*self.tags, tag]
+        return tag
+
+    def pass_by(
+        self, epc: str, at: float, seconds: float, antenna: int = 1, chance: float | None = None
+    ) -> Tag:
+        """A tag that is in reach from `at`, on the reader's clock, for this long."""
+        tag = self._new(epc, {antenna: -60}, chance)
+        with self._lock:
+            heapq.heappush(self._moves, (at, next(self._order), tag, True))
+            heapq.heappush(self._moves, (at + seconds, next(self._order), tag, False))
         return tag
 
     def remove(self, epc: str) -> None:
-        self.tags = [tag for tag in self.tags if tag.epc != bytes.fromhex(epc)]
+        with self._lock:
+            self.tags = [tag for tag in self.tags if tag.epc != bytes.fromhex(epc)]
 
-    def seen_by(self, antenna: int) -> list[Tag]:
-        return [tag for tag in self.tags if antenna in tag.rssi_dbm and not tag.killed]
+    def holds(self, tag: Tag, now: float) -> bool:
+        self._move(now)
+        return tag in self.tags
+
+    def answering(self, antenna: int, now: float) -> list[Tag]:
+        """Draws the tags that answer one round."""
+        self._move(now)
+        return [
+            tag
+            for tag in self.tags
+            if antenna in tag.rssi_dbm and not tag.killed and tag.answers(antenna)
+        ]
 
     def signal_dbm(self, tag: Tag, antenna: int) -> float:
         return tag.rssi_dbm.get(antenna, -90) + self.random.gauss(0, self.noise_db)
+
+    def _move(self, now: float) -> None:
+        while self._moves and self._moves[0][0] <= now:
+            with self._lock:
+                _, _, tag, comes = heapq.heappop(self._moves)
+                self.tags = [other for other in self.tags if other is not tag] + [tag] * comes
+
+    def _new(
+        self,
+        epc: str,
+        rssi_dbm: dict[int, float],
+        chance: float | None,
+        gb: bool = False,
+        epc_bits: int = 96,
+        user_bits: int = 1024,
+    ) -> Tag:
+        code = bytes.fromhex(epc)
+        pc = (len(code) // 2 << (8 if gb else 11)).to_bytes(2)
+        tid = bytes.fromhex("E2801170") + random.Random(code).randbytes(8)
+        memory = crc16(pc + code) + pc + code.ljust(epc_bits // 8, b"\0")
+        banks = [bytearray(8), bytearray(memory), bytearray(tid), bytearray(user_bits // 8)]
+        chance = self.chance if chance is None else chance
+        return Tag(banks, rssi_dbm, {"tid": (True, True)}, gb=gb, chance=chance, draw=self.random)

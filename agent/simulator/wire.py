@@ -15,6 +15,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
 
+from agent.simulator.bridge import Bridge
+from agent.simulator.bus import Bus, Peer
 from agent.simulator.device import Device
 
 _TCGETS2 = 0x802C542A  # Unlike tcgetattr, this also gives rates such as 14400.
@@ -33,6 +35,10 @@ class Wire:
     ) -> None:
         self.devices = list(devices)
         self.echo = echo
+        bus = Bus(self.devices)
+        self.bridge = Bridge(bus) if tcp_port is not None else None
+        """What stands between the TCP port and the readers."""
+        self._peer: Peer = self.bridge or bus
         self.lock = threading.RLock()
         self.on_tick: list[Callable[[float], None]] = []
         self._link = link
@@ -53,6 +59,10 @@ class Wire:
         return str(self._link or self._name)
 
     def __enter__(self) -> Self:
+        now = time.monotonic()
+        for device in self.devices:
+            device.now = now
+        self._peer.advance(now)
         self._thread.start()
         return self
 
@@ -99,7 +109,14 @@ class Wire:
     def noise(self, size: int, seed: int | None = None) -> None:
         self.inject(random.Random(seed).randbytes(size))
 
+    def swap(self, other: "Wire") -> None:
+        """The readers of the two lines change places, and keep their power."""
+        with self.lock, other.lock:
+            self.devices[:], other.devices[:] = other.devices[:], self.devices[:]
+
     def _hang_up(self) -> None:
+        if self.bridge:
+            self.bridge.hang()
         if self._host is not None:
             os.close(self._host)
         self._host = None
@@ -114,34 +131,35 @@ class Wire:
         return rate
 
     def _run(self) -> None:
+        wait_s = 0.0
         while self._running:
             poller = select.poll()
             if (host := self._host) is not None:
                 poller.register(host, select.POLLIN)
-            poller.poll(_TICK_S * 1000)
+            poller.poll(wait_s * 1000)
             with self.lock:
                 self._tick(time.monotonic())
+                wait_s = max(0, min(_TICK_S, self._peer.next_due() - time.monotonic()))
 
     def _tick(self, now: float) -> None:
         for callback in self.on_tick:
             callback(now)
-        data, baud = self._take(), self._baud()
-        if data and self.echo:
-            self.inject(data)
-        for device in self.devices:
-            device.now = now
-            if data:
-                device.receive(data, baud)
-            if output := device.advance(now, baud):
-                self.inject(output)
+        baud = self._baud()
+        if output := self._peer.advance(now, baud):
+            self.inject(output)
+        if data := self._take():
+            if self.echo:
+                self.inject(data)
+            self._peer.receive(data, self._baud())
 
     def _take(self) -> bytes:
-        if self._server and select.select([self._server], [], [], 0)[0]:
+        if self._server and self.bridge and select.select([self._server], [], [], 0)[0]:
             self._hang_up()
             connection = self._server.accept()[0]
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             connection.setblocking(False)
             self._host = connection.detach()
+            self.bridge.connect()
         if self._host is None:
             return b""
         try:

@@ -33,7 +33,7 @@ class Reader:
     """The simulator answers requests; reports are written as given, while it is reading."""
 
     def __init__(self):
-        self._device = Ucm60x()
+        self._device = Ucm60x().speed_up()
         self._host, self._terminal = os.openpty()
         tty.setraw(self._terminal)
         self.port = os.ttyname(self._terminal)
@@ -59,8 +59,9 @@ class Reader:
         while self._open:
             if select.select([self._host], [], [], 0.2)[0]:
                 self._device.receive(os.read(self._host, 4096))
+                reply = self._device.advance(0)
                 (self.reading.set if self._device.transmitting else self.reading.clear)()
-                if reply := self._device.advance(0):
+                if reply:
                     with self._lock:
                         os.write(self._host, reply)
 

@@ -68,7 +68,7 @@ def main():
             reader = site.reader(
                 "4-port", settings={"antennas": [1, 2]}, tags={"depart_after_s": 2}
             )
-            reader.round_s = 0.1
+            reader.speed_up(0.1)
             pid = site.start(heartbeat_s=5, zones={"out": ["door:1"], "in": ["door:2"]}).process.pid
             fill_the_answers(site, reader)
             for _ in churn(site, reader, minutes):

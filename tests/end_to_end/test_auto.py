@@ -86,6 +86,7 @@ def test_no_request_of_any_probe_changes_a_reader_at_any_address(family, quirk, 
         assert not any(asking.identify(link, address, b"") for asking in FAMILIES.values())
         for request in link.sent:
             device.receive(request)
+            device.advance(device.now + 0.02)
     assert device.requests and device.snapshot() == before
 
 

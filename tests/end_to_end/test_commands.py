@@ -223,7 +223,7 @@ def test_readers_on_one_rs485_line_take_turns(site, echo):
     site.wait("r3/alarm", alarm="over_temperature")
     readers["r2"].hung = True
     site.wait_status("r2/status", "offline")
-    readers["r2"].run = None
+    readers["r2"].inventory.stop()
     talking.clear()
     readers["r1"].field.tags = []
     site.wait("r1/tag", event="departed")

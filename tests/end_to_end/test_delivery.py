@@ -6,6 +6,8 @@ import sqlite3
 
 import pytest
 
+from agent.simulator.field import Field
+from agent.simulator.ucm60x import Ucm60x
 from tests.support.broker import Watcher
 from tests.support.program import Daemon, run, to_toml
 from tests.support.site import EPC, OTHER
@@ -32,7 +34,8 @@ def arrivals(site):
 
 @pytest.fixture
 def reader(site):
-    return site.reader(tags={"depart_after_s": 600})
+    """A flood of tags, each round in the same order."""
+    return site.reader(device=Ucm60x(Field(chance=1)).speed_up(), tags={"depart_after_s": 600})
 
 
 def test_a_broker_that_is_down_at_start_or_restarts_loses_nothing(site, reader):

@@ -23,7 +23,7 @@ class Visits:
             return signal_dbm(tag, antenna)
 
         field.signal_dbm = reported
-        wire.devices[0].round_s = _ROUND_S
+        wire.devices[0].speed_up(_ROUND_S)
         wire.on_tick.append(self._tick)
 
     def begin(self, at):

@@ -3,6 +3,7 @@
 import pytest
 
 from agent.simulator import console
+from agent.simulator.field import Field
 from agent.simulator.ucm60x import Ucm60x
 from agent.simulator.wire import Wire
 from tests.support.frames import field_frames, manual_frames
@@ -13,7 +14,7 @@ KNOWN = {*manual_frames("ucm60x", "from_reader"), *field_frames("ucm60x"), *fiel
 def answers(reader, *requests):
     for request in requests:
         reader.receive(bytes.fromhex(request))
-        last = reader.advance(reader.now + 0.004)
+        last = reader.advance(reader.now + 0.2)
     return last.hex().upper()
 
 
@@ -51,7 +52,7 @@ def test_a_reply_is_one_that_the_manuals_print(requests):
 
 
 def test_tag_access_is_laid_out_as_captured():
-    reader = Ucm60x()
+    reader = Ucm60x(Field(chance=1))
     tag = reader.field.add("E28011700000020F11223344")
     tag.banks[2][:] = bytes.fromhex("E28011702000130155667788")
     assert answers(reader, "A00E00810200000000000600000000C9") in KNOWN
@@ -64,7 +65,7 @@ def test_the_old_revision_and_the_r2000_say_who_they_are():
 
 
 def test_without_a_match_a_write_hits_every_tag():
-    reader = Ucm60x()
+    reader = Ucm60x(Field(chance=1))
     tags = [reader.field.add(epc * 6) for epc in ("1111", "2222")]
     answers(reader, "A016008200000000010000000200048888888800000000A1")
     assert [tag.epc[:4].hex() for tag in tags] == ["88888888"] * 2

@@ -16,7 +16,8 @@ class DeviceLink:
         self.baud = baud or device.baud
         self.sent = []
         self.spoil = lambda data: data
-        self._now = 100.0
+        self._early = b""
+        self._now = max(100.0, device.now)
         device.now = self._now
 
     def now(self):
@@ -24,18 +25,19 @@ class DeviceLink:
 
     def send(self, data):
         self.sent.append(data)
-        self.device.now = self._now
+        self._early += self.device.advance(self._now, self.baud)
         self.device.receive(data, self.baud)
 
     def receive(self, timeout_s):
         deadline = self._now + timeout_s
         while True:
-            if data := self.spoil(self.device.advance(self._now, self.baud)):
+            data, self._early = self._early + self.device.advance(self._now, self.baud), b""
+            if data := self.spoil(data):
                 return data
             if self._now >= deadline:
                 self._now += 1e-6
                 return b""
-            self._now = min(deadline, self._now + 0.002)
+            self._now = min(deadline, self.device.next_due())
 
     def set_baud(self, baud):
         self.baud = baud

@@ -6,6 +6,7 @@ seconds, and a run is the same every time.
 
 import heapq
 import itertools
+import math
 import threading
 
 import orjson
@@ -17,11 +18,14 @@ from agent.model.bus import Subscriber
 from agent.model.clock import Clock
 from agent.model.errors import LineError
 from agent.service.readers import Readers
+from agent.simulator.bridge import Bridge
+from agent.simulator.bus import Bus
 from agent.simulator.registry import DEVICES
 from agent.store.notes import Notes
 from tests.support.site import EVERYTHING, merged
 
-_TICK_S = 0.002
+BRIDGE = "socket://bridge.invalid:4001"
+"""A port of this name has a `bridge`. It is never opened."""
 
 
 class SimulatedClock(Clock):
@@ -43,6 +47,9 @@ class SimulatedClock(Clock):
         """Runs an action at that time, also in the middle of what the daemon is doing."""
         heapq.heappush(self._due, (self.time + delay_s, next(self._order), action))
 
+    def next_due(self):
+        return self._due[0][0] if self._due else math.inf
+
     def advance_to(self, time):
         self.time = time
         while self._due and self._due[0][0] <= time:
@@ -50,57 +57,79 @@ class SimulatedClock(Clock):
 
 
 class MemoryPort:
-    """Stands in for `Port`."""
+    """Stands in for `Port`. A wait jumps from one thing that happens to the next."""
 
     def __init__(self, name, devices, clock):
         self.name = name
         self.devices = devices
         self.plugged = True
+        self.is_open = False
+        self.opened = 0
+        bus = Bus(devices)
+        self.bridge = Bridge(bus) if name.startswith("socket:") else None
+        self.on_read = lambda data: None
+        """Is shown what the daemon reads."""
+        self._peer = self.bridge or bus
         self._clock = clock
         self._baud = None
         self._woken = False
         self._received = b""
+        for device in devices:
+            device.now = max(device.now, clock.time)
+        self._peer.advance(clock.time)
+        self.close()
 
     def open(self, baud):
         self.set_baud(baud)
-        self._received = b""
+        self.is_open, self._received = True, b""
+        self.opened += 1
+        if self.bridge:
+            self.bridge.connect()
 
     def close(self):
-        pass
+        self.is_open = False
+        if self.bridge:
+            self.bridge.hang()
 
     def wake(self):
         self._woken = True
 
     def set_baud(self, baud):
         self._check()
-        self._baud = None if self.name.startswith("socket:") else baud
+        self._baud = None if self.bridge else baud
 
     def write(self, data):
         self._check()
-        for device in self.devices:
-            device.now = self._clock.time
-            device.receive(data, self._baud)
+        self._peer.receive(data, self._baud)
 
     def read(self, timeout_s):
         self._check()
-        self._wait(timeout_s, lambda: self._received)
+        self._wait(timeout_s, for_data=True)
         data, self._received = self._received, b""
+        if data:
+            self.on_read(data)
         return data
 
     def rest(self, timeout_s):
-        self._wait(timeout_s, lambda: False)
+        self._wait(timeout_s, for_data=False)
 
-    def _wait(self, timeout_s, done):
-        clock = self._clock
-        clock.advance_to(clock.time + 1e-6)  # No call is free, so no loop can stand still.
-        deadline = clock.time + timeout_s
+    def inject(self, data):
+        """Any bytes, as if from the reader."""
+        self._received += data
+
+    def _wait(self, timeout_s, for_data):
+        clock, peer = self._clock, self._peer
+        now = clock.time + 1e-6  # No call is free, so no loop can stand still.
+        deadline = now + timeout_s
         while True:
-            for device in self.devices:
-                self._received += device.advance(clock.time, self._baud)
-            if done() or self._woken or clock.time >= deadline:
+            data = peer.advance(now, self._baud)
+            if data and self.is_open and self.plugged:
+                self._received += data
+            clock.advance_to(now)
+            if (for_data and self._received) or self._woken or now >= deadline:
                 self._woken = False
                 return
-            clock.advance_to(min(deadline, clock.time + _TICK_S))
+            now = min(deadline, peer.next_due(), clock.next_due())
 
     def _check(self):
         if not self.plugged:

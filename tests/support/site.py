@@ -61,7 +61,7 @@ class Site:
 
     def reader(self, *quirks, family="ucm60x", name="door", device=None, **table):
         """Adds a simulated reader on a line of its own, and returns it."""
-        device = device or DEVICES[family](Field(), quirks)
+        device = device or DEVICES[family](Field(seed=len(self.wires)), quirks)
         wire = self.wire(name, [device])
         table = merged(
             {"port": wire.port, "protocol": family, "tags": {"depart_after_s": 0.5}}, table
@@ -107,6 +107,10 @@ class Site:
     def reboot(self, name="door"):
         with self.wires[name].lock:
             self.wires[name].devices[0].reboot()
+
+    def swap(self, one, other):
+        """Two readers change ports."""
+        self.wires[one].swap(self.wires[other])
 
     def topic(self, leaf):
         return f"uhf2mqtt/{self.config['gateway']}/{leaf}"

@@ -9,6 +9,11 @@ _NO_PASSWORD = bytes(4)
 _AREAS = ("user", "tid", "epc", "access_password", "kill_password")
 
 
+def words_written(code: int, data: bytes) -> int:
+    header = {0x81: 4, 0x8C: 4, 0xAB: 3, 0x9C: 1}.get(code, len(data))
+    return 7 if code == 0x99 else max(0, len(data) - header) // 2
+
+
 def carry_out(code: int, data: bytes, tag: Tag | None) -> bytes:
     """`data` is without the antenna byte of 8B and 8C."""
     if tag is None:

@@ -4,10 +4,12 @@ import copy
 from collections.abc import Iterable
 from typing import ClassVar
 
-from agent.simulator.device import Device
+from agent.simulator.device import Device, Task
 from agent.simulator.field import TID, Field, Tag
 from agent.simulator.id01 import access, eeprom
 from agent.simulator.id01.access import FAILED, OK, OTHER_ERROR
+from agent.simulator.records import Radio
+from agent.simulator.timing import Timing
 
 _RATES = (9600, 19200, 38400, 57600, 115200)
 _ILLEGAL = b"\x10"
@@ -27,7 +29,12 @@ class Id01(Device):
         "single-tag": "Leaves the factory reading one tag at a time",
         "old": "Knows neither AB nor 62 and 63, and is silent about parameters from C6 up",
         "forgets-baud": "A reset undoes a change of baud rate",
+        "aa-other-words": "Answers AA with TID words 2 to 5, as the manual's example does",
+        "other-port": "Sends its records to RS-485, while the host is on RS-232",
+        "on-rs485": "Sends its records to RS-485, where the host is",
     }
+    # No capture gives these: they are an m100's, with a shorter boot.
+    TIMING = Timing((0.028, 0.028), tag_s=0.012, reply_s=(0.002, 0.015), boot_s=(0.3, 0.5))
 
     def __init__(
         self,
@@ -44,6 +51,9 @@ class Id01(Device):
             self.eeprom[eeprom.WORK_MODE] = eeprom.POLLED
         if "single-tag" in self.quirks:
             self.eeprom[eeprom.TAG_MODE] = 0
+        if self.quirks & {"other-port", "on-rs485"}:
+            self.eeprom[eeprom.OUTPUT] = eeprom.RS485
+        self.host_port = eeprom.RS485 if "on-rs485" in self.quirks else eeprom.RS232
         self.written: list[int] = []
         """The address of every byte written to EEPROM, oldest first."""
         self.triggered = False
@@ -56,11 +66,11 @@ class Id01(Device):
         self.stopped = self.relay = False
         self.beep_on_read = True
         self._baud = self._boot_baud
-        self._next_round = 0.0
         self._turn = 0
-        self._found: list[bytes] = []
-        self._fetched: list[bytes] = []
+        self._found: list[tuple[bytes, bytes, int]] = []
+        self._fetched = self._found
         self._reported_at: dict[bytes, float] = {}
+        self.start("stream", self._stream())
 
     @property
     def baud(self) -> int:
@@ -70,7 +80,10 @@ class Id01(Device):
     def transmitting(self) -> bool:
         mode = self.active[eeprom.WORK_MODE]
         reads = mode == eeprom.TIMED or (mode == eeprom.TRIGGERED and self.triggered)
-        return reads and not self.stopped
+        return reads and not self.stopped and self.now >= self.deaf_until
+
+    def radio(self) -> Radio:
+        return Radio(self.active[eeprom.POWER], "eu" if self.active[eeprom.REGION] else "us")
 
     def snapshot(self) -> object:
         tags = [(tag.banks, tag.locks, tag.killed) for tag in self.field.tags]
@@ -91,10 +104,14 @@ class Id01(Device):
             data = data[len(request) if framed and sum(request) % 256 == 0 else 1 :]
         return requests, b""
 
+    def code_of(self, request: bytes) -> int:
+        return request[2]
+
     def reply(self, code: int, data: bytes) -> None:
-        under_e0 = (code in _STATUS_UNDER_E0) != ("swapped-status" in self.quirks)
-        head = 0xE0 if len(data) > 1 or under_e0 else 0xE4
-        self.emit(_summed(bytes([head, len(data) + 3, code, self.active[eeprom.DEVICE]]) + data))
+        self.emit(self._frame(code, data))
+
+    def refuse(self, request: bytes) -> None:
+        self.reply(request[2], OTHER_ERROR)
 
     def handle(self, request: bytes) -> None:
         code, data = request[2], request[4:-1]
@@ -113,20 +130,28 @@ class Id01(Device):
         if answer is not None:
             self.reply(code, answer)
 
-    def work(self) -> None:
-        if not self.transmitting or self.now < self._next_round:
-            return
+    def _frame(self, code: int, data: bytes) -> bytes:
+        under_e0 = (code in _STATUS_UNDER_E0) != ("swapped-status" in self.quirks)
+        head = 0xE0 if len(data) > 1 or under_e0 else 0xE4
+        return _summed(bytes([head, len(data) + 3, code, self.active[eeprom.DEVICE]]) + data)
+
+    def _stream(self) -> Task:
         active = self.active
         unit_s = 0.001 if active[eeprom.FAST_READ] == 1 else 0.01
-        self._next_round = self.now + active[eeprom.INTERVAL] * unit_s
-        if active[eeprom.OUTPUT] == eeprom.WIEGAND:
+        several = active[eeprom.TAG_MODE] == 1
+        while True:
+            tags = (self._in_reach() if several else self._one()) if self.transmitting else []
+            yield from self.round(tags, self._streamed, active[eeprom.INTERVAL] * unit_s)
+
+    def _streamed(self, tag: Tag, antenna: int) -> None:
+        active = self.active
+        if not self.transmitting or active[eeprom.OUTPUT] != self.host_port:
             return
-        for tag, antenna in self._in_reach() if active[eeprom.TAG_MODE] == 1 else self._one():
-            if active[eeprom.REPEAT_FILTER] == 1:
-                if self.now < self._reported_at.get(tag.epc, -1e9) + active[eeprom.REPEAT_S]:
-                    continue
-                self._reported_at[tag.epc] = self.now
-            self.emit(self._record(tag, antenna))
+        if active[eeprom.REPEAT_FILTER] == 1:
+            if self.now < self._reported_at.get(tag.epc, -1e9) + active[eeprom.REPEAT_S]:
+                return
+            self._reported_at[tag.epc] = self.now
+        self.report(self._record(tag, antenna), tag.epc, antenna)
 
     def _own(self, code: int, data: bytes) -> bytes | None:
         match code, list(data):
@@ -139,18 +164,24 @@ class Id01(Device):
             case 0x6A, []:
                 return self.version
             case 0x82, []:
-                found = (bytes([self._number(n)]) + self._id(tag) for tag, n in self._one())
-                return next(found, FAILED)
+                self.transmit(self.draw(self.timing.round_s), "inventory")
+                for tag, antenna in self._one():
+                    frame = self._frame(code, bytes([self._number(antenna)]) + self._id(tag))
+                    self.report(frame, tag.epc, antenna)
+                    return None
+                return FAILED
             case 0xA9, [rate] if rate < len(_RATES):
                 self.reply(code, OK)
                 self._baud = _RATES[rate]
                 if "forgets-baud" not in self.quirks:
                     self._boot_baud = self._baud
-                    self.flash_writes += 1
+                    self.write_flash()
                 return None
             case 0xAA, _ if len(data) == 12:
+                self.transmit(self.timing.access_s)
+                first = 4 if "aa-other-words" in self.quirks else 0
                 named = (tag for tag, _ in self._in_reach() if tag.epc == data)
-                return next((OK + tag.banks[TID][:8] for tag in named), FAILED)
+                return next((OK + tag.banks[TID][first : first + 8] for tag in named), FAILED)
             case 0xB0, [0 | 1 as on]:
                 self.beep_on_read = bool(on)
             case 0xB0, [_]:
@@ -176,8 +207,10 @@ class Id01(Device):
         if not writing:
             return data + self.eeprom[address : address + size]
         self.eeprom[address : address + size] = values
+        if address <= eeprom.POWER < address + size:
+            self.eeprom[eeprom.POWER] = round(self.faults.clamp(self.eeprom[eeprom.POWER]))
         self.written += range(address, address + size)
-        self.flash_writes += 1
+        self.write_flash()
         return OK
 
     def _several(self, code: int) -> bytes | None:
@@ -185,26 +218,31 @@ class Id01(Device):
         if self.active[eeprom.TAG_MODE] != 1:
             return OTHER_ERROR if code == 0xFC else b"\0"
         if code == 0xFC:
-            self._found = [self._record(tag, antenna) for tag, antenna in self._in_reach()[:255]]
+            self.transmit(2 * self.draw(self.timing.round_s), "inventory")
+            found = list(dict.fromkeys(self._in_reach() + self._in_reach()))[:255]
+            self._found = [(self._record(tag, n), tag.epc, n) for tag, n in found]
             self._fetched = self._found
             return OK
         records = self._fetched if code == 0xFF else self._found
         if code == 0xA6:
             self._found = []
         self.reply(code, bytes([len(records)]))
-        self.emit(b"".join(records))
+        for record in records:
+            self.report(*record)
         return None
 
     def _access(self, code: int, data: bytes) -> bytes:
-        tags = [tag for tag, _ in self._one()]
         if code in (0x8B, 0x8C) and data:
             data, tags = data[:-1], self._seen_by(data[-1])
+        else:
+            tags = [tag for tag, _ in self._one()]
+        self.transmit(self.timing.of_access(access.words_written(code, data) if tags else 0))
         return access.carry_out(code, data, tags[0] if tags else None)
 
     def _seen_by(self, antenna: int) -> list[Tag]:
-        if antenna in self.missing_antennas or self.active[eeprom.TAG_MODE] > 1:
+        if self.active[eeprom.TAG_MODE] > 1:
             return []
-        return [tag for tag in self.field.seen_by(antenna) if not tag.gb]
+        return [tag for tag in self.answering(antenna) if not tag.gb]
 
     def _in_reach(self) -> list[tuple[Tag, int]]:
         antennas = [n for n in range(1, 5) if self.active[eeprom.ANTENNAS] >> n - 1 & 1]

@@ -7,6 +7,7 @@ NO_ANSWER = {0x39: 0x09, 0x49: 0x10, 0x82: 0x13, 0x65: 0x12}
 """The access commands, each with its error for a tag that does not answer."""
 
 _FROM_TAG = {0x39: 0xA0, 0x49: 0xB0, 0x82: 0xC0, 0x65: 0xD0}
+_TAG_ERRORS = {"overrun": 0x3, "locked": 0x4, "power": 0xB}
 _AREAS = ("kill_password", "access_password", "epc", "tid", "user")
 # What each Select action does to a tag that matches, and to one that does not:
 # + sets SL or state A, - clears SL or sets B, ~ inverts, and . leaves it alone.
@@ -50,7 +51,7 @@ def access(code: int, data: bytes, tag: Tag | None) -> bytes:
             tag.kill(password)
     except TagRefuses as refusal:
         if refusal.why != "password":
-            raise Refused(_FROM_TAG[code] | (4 if refusal.why == "locked" else 3), name) from None
+            raise Refused(_FROM_TAG[code] | _TAG_ERRORS[refusal.why], name) from None
         if code == 0x65:  # A tag meets a wrong kill password with silence.
             raise Refused(NO_ANSWER[code] if any(password) else 0xD0) from None
         raise Refused(0x16, name) from None

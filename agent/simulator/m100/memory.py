@@ -6,6 +6,7 @@ OK = b"\0"
 NO_SELECT = bytes.fromhex("01 00000020 00 00")
 ALWAYS, NEVER, ACCESS_ONLY = range(3)
 CHANNEL_COUNTS = {1: 20, 2: 52, 3: 15, 4: 20, 6: 32}
+REGIONS = {1: "cn", 2: "us", 3: "eu", 4: "cn800", 6: "kr"}
 LEAST_POWER, MOST_POWER = 1500, 2600
 
 
@@ -66,7 +67,7 @@ class Memory:
             case 0xB0, [0 | 0xFF as on]:
                 self.carrier = bool(on)
             case 0xB6, [_, _]:
-                self.power = max(LEAST_POWER, min(int.from_bytes(data), MOST_POWER))
+                self.power = int.from_bytes(data)
             case 0xF0, [mixer, amplifier, _, _] if mixer <= 6 and amplifier <= 7:
                 self.receiver = data
             case 0x07 | 0x0C | 0x0E | 0x12 | 0xA9 | 0xAB | 0xAD | 0xB0 | 0xB6 | 0xF0, _:

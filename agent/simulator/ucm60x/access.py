@@ -10,14 +10,22 @@ CODES = GB_CODES | {0x81, 0x82, 0x83, 0x84, 0x95, 0x96}
 _AREAS = {1: "user", 2: "tid", 3: "epc", 4: "access_password", 5: "kill_password"}
 _GB_BANKS = (TID, EPC, RESERVED, USER)
 _GB_AREAS = ("tid", "epc", "access_password", "user")
-_REFUSALS = {"password": 0x40, "locked": 0x40, "overrun": 0x43, "key": 0x11}
-_GB_REFUSALS = {"password": 0x64, "locked": 0x63, "overrun": 0x62, "key": 0x58, "stranger": 0x65}
+_REFUSALS = {"password": 0x40, "locked": 0x40, "overrun": 0x43, "power": 0x33, "key": 0x11}
+_GB_REFUSALS = {
+    "password": 0x64, "locked": 0x63, "overrun": 0x62, "power": 0x60, "key": 0x58, "stranger": 0x65,
+}  # fmt: skip
 _LENGTHS = {0x81: 11, 0x83: 6, 0x84: 4, 0x43: 9, 0x45: 9, 0x47: 6, 0x49: 4, 0x96: 1, 0x98: 16}
 _HEADERS = {0x82: 11, 0x42: 9, 0x46: 9, 0x95: 6}
 
 
+def words_written(code: int, data: bytes) -> int:
+    return len(data[_HEADERS.get(code, len(data)) :]) // 2
+
+
 class Access:
-    def __init__(self) -> None:
+    def __init__(self, vague: bool) -> None:
+        """`vague`: locked memory and too little power both become "invalid parameter"."""
+        self._refusals = _REFUSALS | ({"locked": 0x41, "power": 0x41} if vague else {})
         self.sm7_key = bytes(16)
         self.authenticated: set[Tag] = set()
 
@@ -36,7 +44,7 @@ class Access:
             try:
                 answers.append(act(code, data, tag, len(tags).to_bytes(2), bytes([antenna])))
             except TagRefuses as refusal:
-                answers.append(bytes([(_GB_REFUSALS if gb else _REFUSALS)[refusal.why]]))
+                answers.append(bytes([(_GB_REFUSALS if gb else self._refusals)[refusal.why]]))
             except (IndexError, KeyError):
                 answers.append(b"\x41")
         return answers or [b"\x36"]

@@ -1,57 +1,118 @@
-"""One running inventory of a simulated UCM60x, and the layout of its reports."""
+"""The rounds of a simulated UCM60x, and its buffer of tags."""
 
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from agent.simulator.field import EPC, TID, USER, Tag
+from agent.simulator.device import Task
+from agent.simulator.field import Tag
+from agent.simulator.ucm60x.memory import OK
+from agent.simulator.ucm60x.run import Run, signal
 
-_DATA_CODES = {0: 0x8A, 1: 0x53, 2: 0x54, 3: 0x55, 4: 0x52, 5: 0x53, 6: 0x54, 10: 0x55}
-_DATA_PLACES = {1: (TID, 0), 2: (EPC, 4), 3: (USER, 0), 5: (TID, 0), 6: (EPC, 4), 10: (USER, 0)}
+if TYPE_CHECKING:
+    from agent.simulator.ucm60x.device import Ucm60x
 
-
-@dataclass
-class Run:
-    code: int
-    """The code that the reports come under."""
-    antennas: list[int]
-    rounds_left: int | None = None
-    end_status: int = 0x12
-    data_kind: int = 0
-    data_words: int = 0
-
-    def extra_data(self, tag: Tag) -> bytes:
-        if self.data_kind == 4:
-            return b"\x01\x5e\x00\x17"
-        bank, start = _DATA_PLACES[self.data_kind]
-        data = bytes(tag.banks[bank][start : start + self.data_words * 2])
-        return bytes([len(data)]) + data
+_TOO_LITTLE_MEMORY = b"\x43"
 
 
-def plan(code: int, data: bytes, chosen: list[int], old: bool) -> Run | None:
-    """What a start request asks for; `None` if this revision does not take it."""
+class Inventory:
+    def __init__(self, reader: "Ucm60x") -> None:
+        self.run: Run | None = None
+        self._reader = reader
+        self._buffer: dict[bytes, tuple[bytes, int]] = {}
+        self.stop()
 
-    def antennas(number: int) -> list[int]:
-        if number:
-            return [number]
-        return chosen if not old and len(chosen) > 1 else []
+    def begin(self, run: Run) -> None:
+        self.run = run
+        self._reader.start("rounds", self._rounds(run))
+        self._reader.start("keepalive", self._keepalives())
 
-    match code, len(data):
-        case 0x80, 1 if old:
-            return Run(code, [n for n in range(1, 9) if data[0] >> n - 1 & 1])
-        case 0x80 | 0x89, 1:
-            return Run(code, antennas(data[0]))
-        case 0x8B, 2 if old:
-            return Run(code, chosen)
-        case 0x8B, 3 if not old:
-            return Run(0x89, antennas(data[2]))
-        case 0x8A, 4 if data[2] in _DATA_CODES:
-            rounds = None if data[1] == 0xFF else data[1]
-            return Run(_DATA_CODES[data[2]], antennas(data[0]), rounds, 0x12, data[2], data[3])
-        case 0x87, size if size and size == 5 + 2 * data[0]:
-            return Run(code, [n for n in data[1:-4:2] if n], data[-1], 0x13)
-    return None
+    def stop(self) -> None:
+        self.run = None
+        self._reader.cancel("rounds")
+        self._reader.cancel("keepalive")
 
+    def use_buffer(self, code: int) -> bytes | None:
+        """The reply to 90 to 93; `None` where it has been sent already."""
+        if code == 0x92:
+            return len(self._buffer).to_bytes(2)
+        records = self._buffer
+        if code != 0x90:
+            self._buffer = {}
+        if code == 0x93:
+            return OK
+        for epc, (record, times) in records.items():
+            frame = self._reader.frame(code, record + bytes([min(times, 255)]))
+            self._reader.report(frame, epc, record[-1])
+        return None if records else b"\x38"
 
-def signal(dbm: float, epc_bytes: int) -> bytes:
-    """Column 7 of row 3, as in every captured frame. Aims at the middle of the whole dBm."""
-    value = round(10 ** ((round(dbm) - 0.5 + 283) / 43)) * max(epc_bytes, 1)
-    return (0xE6000000 | min(value, 0x1FFFFFF)).to_bytes(4)
+    def _keepalives(self) -> Task:
+        while True:
+            on, interval = self._reader.ram.keepalive[0], self._reader.ram.keepalive[1:]
+            if on:
+                self._reader.reply(0x4E)
+            yield max(0.005, int.from_bytes(interval) / 1000) if on else 1
+
+    def _rounds(self, run: Run) -> Task:
+        reader = self._reader
+        yield 0.003
+        while self.run is run:
+            connected = [n for n in run.antennas if n not in reader.missing_antennas]
+            if connected != run.antennas:
+                reader.reply(run.code, b"\x22")
+            if not connected:
+                break
+            seen = [(t, n) for n in connected for t in reader.answering(n) if self._selected(t)]
+            if seen and "single-reads-one" in reader.quirks and not reader.ram.multi_tag:
+                seen = seen[:1]
+            yield from reader.round(seen, lambda tag, antenna: self._read(run, tag, antenna))
+            self._end_round(run, empty=not seen)
+        self.stop()
+
+    def _end_round(self, run: Run, empty: bool) -> None:
+        reader = self._reader
+        if reader.faults.odd_tag and run.code != 0x80:
+            no_epc = bytes([run.antennas[0], 0, 0]) + self._radio(-70, 0)
+            reader.reply(run.code, _TOO_LITTLE_MEMORY if run.data_kind else no_epc)
+        elif empty and reader.quirks & {"reports-empty", "ends-when-empty"}:
+            self.run = None if "ends-when-empty" in reader.quirks else run
+            reader.reply(run.code, b"\x36")
+        elif run.code == 0x80:
+            reader.reply(0x80, len(self._buffer).to_bytes(2))
+        if run.rounds_left is not None:
+            run.rounds_left -= 1
+            if run.rounds_left <= 0:
+                reader.reply(run.code, bytes([run.end_status]))
+                self.run = None
+
+    def _selected(self, tag: Tag) -> bool:
+        select = self._reader.ram.select
+        offset = int.from_bytes(select[2:6])
+        return not select[0] or tag.matches(select[1] & 3, offset, select[6], select[8:])
+
+    def _radio(self, dbm: float, epc_bytes: int) -> bytes:
+        frequency = self._reader.ram.frequency_khz(self._reader.reports)
+        return signal(dbm, epc_bytes) + frequency.to_bytes(3)
+
+    def _read(self, run: Run, tag: Tag, antenna: int) -> None:
+        reader = self._reader
+        reader.reports += 1
+        reader.beeps += reader.ram.buzzer > 0
+        body = epc = tag.epc
+        radio = self._radio(reader.field.signal_dbm(tag, antenna), len(epc))
+        crc = b"" if tag.gb else tag.crc
+        if run.code == 0x80:
+            name = tag.pc + epc + crc
+            first = bytes([len(name)]) + name + radio + bytes([antenna])
+            record, times = self._buffer.get(epc, (first, 0))
+            self._buffer[epc] = (record, times + 1)
+            return
+        if run.data_kind:
+            if not run.fits(tag) and "short-data" not in reader.quirks:
+                reader.reply(run.code, _TOO_LITTLE_MEMORY)
+                return
+            body += crc + run.extra_data(tag)
+        elif run.code == 0x8A and "old" in reader.quirks:
+            body += crc
+        elif run.code == 0x8B and "length-byte" in reader.quirks:
+            body = bytes([len(epc)]) + epc
+        frame = reader.frame(run.code, bytes([antenna]) + tag.pc + body + radio)
+        reader.report(frame, epc, antenna)

@@ -7,7 +7,8 @@ RATES = (
     1200, 2400, 4800, 9600, 14400, 19200, 38400, 57600, 76800, 115200, 128000, 230400, 256000,
     460800,
 )  # fmt: skip
-_REGION_CHANNELS = {1: range(7, 60), 2: range(7), 3: range(43, 54)}
+_REGION_CHANNELS = {1: range(7, 60), 2: range(7), 3: range(43, 54), 5: range(43, 54)}
+REGIONS = {1: "us", 2: "eu", 3: "cn", 4: "custom", 5: "cn2"}
 
 
 @dataclass
@@ -26,12 +27,15 @@ class Memory:
     select: bytes = bytes(8)
     match: bytes | None = None
     carrier: bool = False
+    buzzer: int = 1
+    multi_tag: bool = False
 
     def get(self, code: int) -> bytes | None:
         """The reply to a getter; `None` if the code is not one."""
         return {
             0x3F: bytes([self.carrier]),
             0x4F: self.keepalive,
+            0x50: bytes([self.multi_tag]),
             0x5A: self.session,
             0x5C: self.duty_cycle,
             0x6A: bytes([self.profile]),
@@ -49,6 +53,10 @@ class Memory:
                 self.carrier = bool(data[0])
             case 0x4E, 3:
                 self.keepalive = data
+            case 0x51, 1:
+                if data[0] > 1:
+                    return INVALID
+                self.multi_tag = bool(data[0])
             case 0x5B, 2:
                 if data[0] > 3 or data[1] > 1:
                     return INVALID
@@ -68,6 +76,10 @@ class Memory:
                 self.antennas = wanted
             case 0x78, 3 | 7:
                 return self._set_region(data)
+            case 0x7A, 1:
+                if data[0] > 2:
+                    return INVALID
+                self.buzzer = data[0]
             case 0x85, size if size:
                 return self._set_match(data)
             case 0x8D, size if size >= 8:

@@ -76,7 +76,7 @@ def codes(device):
     return [request[2] for request in device.requests]
 
 
-@pytest.mark.parametrize("quirk", sorted(Id01.QUIRKS.keys() - {"mute"}))
+@pytest.mark.parametrize("quirk", sorted(Id01.QUIRKS.keys() - {"mute", "other-port"}))
 def test_every_quirk_reads_and_writes(quirk):
     device, driver = bench(quirk, tags=(EPC, OTHER))
     assert (driver.identity.model, driver.identity.firmware) == (
@@ -88,6 +88,8 @@ def test_every_quirk_reads_and_writes(quirk):
     assert {read.antenna for read in driver.channel.listener.reads} == {1}
     assert "2 tags" in failing(do, driver, "write_tag", **WRITE).message
     device.field.remove(OTHER)
+    if quirk == "old":
+        device.field.tags[0].chance = 1
     do(driver, "write_tag", **{**WRITE, "data": "BEEF" * 10})
     assert device.field.tags[0].banks[3][:22].hex() == "beef" * 10 + "0000"
     apply(driver, channels=[1, 50], power_level=1)
@@ -145,6 +147,7 @@ def test_empty_rounds_prove_reading_and_a_refused_buffer_is_trouble():
 def test_spoilt_records_are_fetched_again_and_counted_once():
     device, driver = bench("polled", tags=(EPC, OTHER))
     lost = bytes.fromhex(OTHER)
+    device.speed_up()  # The count and the records then come in one piece.
     driver.channel.link.spoil = lambda data: (
         data.replace(lost, b"") if data[2:3] == b"\xa6" else data
     )

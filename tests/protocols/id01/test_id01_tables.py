@@ -11,6 +11,7 @@ from agent.model.reads import TagRead
 from agent.protocols.id01 import FAMILY, commands
 from agent.protocols.id01.channel import Id01Channel
 from agent.protocols.id01.frames import Frame, StreamParser
+from agent.simulator.field import Field
 from agent.simulator.id01 import Id01
 from tests.support.frames import field_frames, manual_frames, parse
 from tests.support.links import DeviceLink
@@ -153,7 +154,7 @@ def test_records(frame, piece):
 
 
 def test_the_simulator_gives_the_manuals_replies():
-    device = Id01(quirks=["polled"])
+    device = Id01(Field(chance=1), ["polled"]).speed_up(0.001)
     channel = Id01Channel(DeviceLink(device), 0)
     heard = set()
 
@@ -185,8 +186,8 @@ def test_the_simulator_gives_the_manuals_records(frame):
     layout, epc, _ = RECORDS[frame]
     quirks = [f"{layout}-records"] * (layout != "fixed") + ["antenna-zero"] * (frame[-6:-4] == "00")
     device = Id01(quirks=quirks)
-    device.field.add(epc)
-    assert device.advance(1.0) == H(frame)
+    device.field.add(epc, chance=1)
+    assert device.advance(0.09) == H(frame)
 
 
 @pytest.mark.parametrize(

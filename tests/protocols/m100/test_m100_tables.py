@@ -12,6 +12,7 @@ from agent.protocols.m100 import FAMILY, commands, errors
 from agent.protocols.m100.channel import M100Channel
 from agent.protocols.m100.frames import AA, BB, NOTICE, REPLY, REQUEST, Frame, FrameParser
 from agent.protocols.m100.inventory import Inventory
+from agent.simulator.field import Field
 from agent.simulator.m100 import M100
 from tests.support.frames import field_frames, manual_frames, parse
 from tests.support.links import DeviceLink, Heard
@@ -151,7 +152,7 @@ def test_reports(frame, piece):
 
 
 def test_the_simulator_gives_the_manuals_replies():
-    device = M100(quirks=["select-as-request"])
+    device = M100(Field(chance=1), ["select-as-request"]).speed_up()
     device.texts[0] = "M100 V1.00"
     channel = M100Channel(DeviceLink(device))
 

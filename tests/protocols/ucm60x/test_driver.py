@@ -41,6 +41,8 @@ def count(reader, code):
 @pytest.mark.parametrize("mode", MODES)
 def test_every_mode_finds_a_tag_that_comes_later_and_stops(mode, revision, quirk):
     reader, driver = bench(revision, quirk, tags=())
+    if quirk == "stubborn":
+        reader.speed_up().field.chance = 1
     driver.start(InventoryOptions(mode=mode))
     assert not run_for(driver, 1).reads
     reader.field.add(EPC, rssi_dbm=-61)
@@ -83,7 +85,7 @@ def test_an_antenna_whose_turn_is_cut_short_keeps_it():
         reader.field.add(f"{antenna:024X}", antenna)
     for _ in range(4):  # Each stop comes just as the second antenna has begun.
         driver.start(InventoryOptions())
-        while count(reader, 0x89) % 2:
+        while sum(request[3] == 0x89 for request in driver.channel.link.sent) % 2:
             driver.poll(0.05)
         driver.stop()
     assert {read.antenna for read in driver.channel.listener.reads} == {1, 2}
@@ -291,15 +293,16 @@ def test_a_new_access_password_is_read_back_with_itself():
 
 @pytest.mark.parametrize("new", ["1234", "12345678" * 2, "12345678" * 8])
 def test_a_new_epc_of_any_length_keeps_the_pc_right(new):
-    reader, driver = bench()
-    tag = reader.field.tags[0]
+    reader, driver = bench(tags=())
+    tag = reader.field.add(EPC, epc_bits=256)
     tag.banks[1][3] = 0x42
     do(driver, "write_epc", epc=EPC, new_epc=new)
     assert (tag.epc.hex(), tag.pc) == (new, bytes([len(new) // 4 << 3, 0x42]))
 
 
 def test_a_write_into_the_epc_is_read_back_under_the_new_name():
-    _, driver = bench()
+    reader, driver = bench(tags=())
+    reader.field.add(EPC, epc_bits=128)
     result = do(driver, "write_tag", epc=EPC, bank="epc", offset=7, data="FFFF")
     assert result["new_epc"] == EPC[:-4] + "FFFF"
     longer = do(driver, "write_tag", epc=result["new_epc"], bank="epc", offset=1, data="3800")
