@@ -1,12 +1,13 @@
-"""The alarms of the store itself: a full outbox and a failing disk."""
+"""The alarms of the store itself: a full outbox, a failing disk, and what damage has cost."""
 
 import contextlib
 import shutil
+from typing import Any
 
 import orjson
 
 from agent.events.alarms import Alarms
-from agent.store.notes import OVERFLOW, Overflow
+from agent.store.notes import LOSS, OVERFLOW, Loss, Overflow
 from agent.store.outbox import MEMORY_MESSAGES, Outbox
 from agent.store.store import Dropped, Store
 
@@ -38,9 +39,14 @@ class StorageAlarms:
         self._alarms.raise_("outbox_overflow", message=message, **self._overflow)
 
     def review(self, outbox: Outbox, now: float) -> None:
-        if outbox.fault:
-            (reason, message), outbox.fault = outbox.fault, None
-            self._alarms.raise_("storage_failed", reason=reason, message=message)
+        standing = self._alarms.standing.get("storage_failed")
+        if loss := self._store.notes.get(LOSS):
+            self._raise_anew(now, **_details(loss))
+            self._store.notes.put(LOSS, "", None)
+        elif outbox.fault:
+            message, outbox.fault = outbox.fault, None
+            if standing is None or standing.get("reason") != "unwritable":
+                self._raise_anew(now, reason="unwritable", message=message)
             self._clear_at = now + _SOUND_FOR_S
         elif "storage_failed" in self._alarms and now >= self._clear_at:
             self._clear_at = now + 1
@@ -55,6 +61,36 @@ class StorageAlarms:
             self._alarms.clear("outbox_overflow", **self._overflow)
             self._overflow = None
             self._store.notes.put(OVERFLOW, "", None)
+
+    def _raise_anew(self, now: float, **details: Any) -> None:
+        """One that stands already would keep the news to itself."""
+        self._alarms.clear("storage_failed")
+        self._alarms.raise_("storage_failed", **details)
+        self._clear_at = now + _SOUND_FOR_S
+
+
+def _details(loss: Loss) -> dict[str, Any]:
+    numbers = {"waiting events": loss.events, "present tags": loss.tags, "notes": loss.notes}
+    lost = [
+        f"an unknown number of {what}" if number is None else f"up to {number} {what}"
+        for what, number in numbers.items()
+        if number != 0
+    ]
+    outcome = (
+        f"Lost: {', '.join(lost)}. So arrived and departed, zone events, or raised and cleared "
+        "may fail to alternate once."
+        if lost
+        else "Nothing was lost."
+    )
+    if loss.notes != 0:
+        outcome += " Check the overrides. A repeated command may run again."
+    return {
+        "reason": loss.reason,
+        "message": f"{loss.cause}. {outcome}",
+        "lost_events": loss.events,
+        "lost_tags": loss.tags,
+        "lost_notes": loss.notes,
+    }
 
 
 def _has_room(outbox: Outbox) -> bool:

@@ -92,6 +92,9 @@ class AlarmEvent(Stamp):
     dropped: NotRequired[Annotated[Count, _about("Events lost to a full outbox.")]]
     dropped_from: NotRequired[Time]
     dropped_until: NotRequired[Time]
+    lost_events: NotRequired[Annotated[Count, _about("At most. Left out if it cannot be known.")]]
+    lost_tags: NotRequired[Annotated[Count, _about("Records of present tags, likewise.")]]
+    lost_notes: NotRequired[Annotated[Count, _about("Other stored records, likewise.")]]
 
 
 _Way = TypedDict("_Way", {"from": str, "to": str}, total=False)

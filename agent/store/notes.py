@@ -8,12 +8,13 @@ change needs a new format number and a migration.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
 import orjson
-from pydantic import TypeAdapter
+from pydantic import AfterValidator, Field, TypeAdapter
 from typing_extensions import TypedDict
 
+from agent.model.options import Wanted
 from agent.model.payloads import Response
 from agent.model.settings import Values
 
@@ -21,8 +22,30 @@ T = TypeVar("T")
 Encoded = Mapping[str, bytes | None]
 """Changed notes by key, as the database takes them. `None` deletes."""
 
-OverrideTable = dict[str, Any]
+
+def _has_sections(table: dict[str, Any]) -> dict[str, Any]:
+    for key, value in table.items():
+        if key not in Wanted.model_fields or not isinstance(value, bool if key == "save" else dict):
+            raise ValueError(f"{key} is not a section")
+    return table
+
+
+def _changes_sections(table: dict[str, Any]) -> dict[str, Any]:
+    _has_sections({key: value for key, value in table.items() if value is not None})
+    return table
+
+
+def _only_details(details: dict[str, Any]) -> dict[str, Any]:
+    if details.keys() & {"event", "alarm", "reader", "self"}:
+        raise ValueError("an alarm's details repeat its own fields")
+    return details
+
+
+OverrideTable = Annotated[dict[str, Any], AfterValidator(_has_sections)]
 """Shaped like a `config` message."""
+AlarmDetails = Annotated[dict[str, Any], AfterValidator(_only_details)]
+TopicPart = Annotated[str, Field(pattern=r"^[^+#\x00]+$", max_length=1000)]
+WallTime = Annotated[float, Field(ge=-1e10, le=1e11)]
 
 
 CONFIG = "config"
@@ -33,7 +56,7 @@ class ConfigChange(NamedTuple):
     id: str | int | None
     command: str
     """`configure` patches the overrides, and `config` replaces them."""
-    arguments: OverrideTable
+    arguments: Annotated[dict[str, Any], AfterValidator(_changes_sections)]
 
 
 @dataclass(frozen=True)
@@ -100,13 +123,43 @@ class Overflow(TypedDict):
 
 
 @dataclass(frozen=True)
+class Loss:
+    """What `storage_failed` has yet to tell. A number is an upper bound; `None` is unknown."""
+
+    reason: Literal["damaged", "unwritable"]
+    cause: str
+    events: int | None = 0
+    tags: int | None = 0
+    notes: int | None = 0
+
+    def __add__(self, other: "Loss") -> "Loss":
+        pairs = (self.events, other.events), (self.tags, other.tags), (self.notes, other.notes)
+        cause = self.cause if other.cause in self.cause else f"{self.cause}; {other.cause}"
+        return Loss(
+            self.reason, cause, *(None if a is None or b is None else a + b for a, b in pairs)
+        )
+
+
+@dataclass(frozen=True)
+class RescueProgress:
+    last_id: Annotated[int, Field(ge=0, lt=2**62)]
+    """Rescued messages have ids up to this one, and new messages come after it."""
+    through: int
+    missing: int
+    """Counts down with each message that is found."""
+    loss: Loss
+    """If no message is found at all."""
+    done: bool = False
+
+
+@dataclass(frozen=True)
 class Announcements:
     """What Home Assistant may have been told of."""
 
     node: str
-    prefixes: list[str]
-    readers: list[str]
-    epcs: list[str]
+    prefixes: list[TopicPart]
+    readers: list[TopicPart]
+    epcs: list[TopicPart]
     deleted: list[str] = field(default_factory=list)
 
 
@@ -127,9 +180,9 @@ class LastTag(TypedDict):
 class PresentTag(NamedTuple):
     """In the table `present`, under the reader's name. Times are by the wall clock."""
 
-    first_seen: float
-    last_seen: float
-    pc: int | None
+    first_seen: WallTime
+    last_seen: WallTime
+    pc: Annotated[int, Field(ge=0, le=0xFFFF)] | None
     antenna: int
     reads: int
     peak_dbm: int
@@ -161,8 +214,8 @@ class Kind(Generic[T]):
 
 
 # By reader. The gateway's own alarms have an empty name.
-ALARMS = Kind("alarms/", dict[str, dict[str, Any]])
-OVERRIDES = Kind("overrides/", OverrideTable)
+ALARMS = Kind("alarms/", dict[str, AlarmDetails])
+OVERRIDES: Kind[OverrideTable] = Kind("overrides/", OverrideTable)
 PENDING = Kind("pending/", PendingConfig)
 CONFIG_DIGESTS = Kind("config/", ConfigDigests)
 FLASH = Kind("flash/", FlashRecord)
@@ -172,8 +225,10 @@ LAST_TAG = Kind("homeassistant/last_tag/", LastTag)
 # By reader, a slash, the request's id as Python writes it, and for a `config` 16 digits of digest.
 ANSWER = Kind("answer/", Response)
 # One for the gateway.
-READERS = Kind("readers", list[str])
+READERS = Kind("readers", list[TopicPart])
 OVERFLOW = Kind("overflow", Overflow)
+LOSS = Kind("loss", Loss)
+RESCUE = Kind("rescue", RescueProgress)
 ANNOUNCEMENTS = Kind("homeassistant", Announcements)
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from agent.model.worker import Worker
+from agent.store.changes import Row
 from agent.store.cursor import WINDOW, OutboxCursor
-from agent.store.database import Row
 from agent.store.notes import Notes
 from agent.store.outbox import Outbox
 
@@ -19,6 +19,8 @@ INBOX_MESSAGES = 100_000
 
 _RETRY_S = 2.0
 _TIDY_S = 0.25
+_LOOK_S = 1.0
+_VERIFY_S = 5.0
 # Commits are immediate until they exceed this rate for longer than a burst; then they are grouped.
 _COMMITS_PER_S = 25
 _COMMIT_BURST = 300
@@ -61,7 +63,9 @@ _Item = Batch | OutboxCursor | _Waiter | None
 class Store(Worker):
     def __init__(self, folder: Path, max_mb: float, sync_s: float) -> None:
         super().__init__("store")
-        self._outbox = Outbox(folder / FILE_NAME, int(max_mb * 1e6), sync_each_commit=not sync_s)
+        self._outbox = Outbox(
+            folder / FILE_NAME, int(max_mb * 1e6), not sync_s, lambda: self.beat(60)
+        )
         self._sync_s = sync_s
         self._inbox: queue.SimpleQueue[_Item] = queue.SimpleQueue()
         self._lock = threading.Lock()
@@ -75,7 +79,7 @@ class Store(Worker):
         self._cursor: OutboxCursor | None = None
         self._sync_at = math.inf
         self._commit_at = 0.0
-        self._tidy_at = 0.0
+        self._tidy_at = self._look_at = self._verify_at = 0.0
         self._commit_credit = float(_COMMIT_BURST)
         self._credited_at = time.monotonic()
         self._may_shrink = True
@@ -133,11 +137,12 @@ class Store(Worker):
         self._step(0)
         self._step(0)  # What the observer had to say about the step before.
         self._outbox.commit_for_the_last_time()
-        self._outbox.sync()
         self._outbox.close()
 
     def _wait_s(self) -> float:
         cursor = self._cursor
+        if self._outbox.rescuing:
+            return 0 if self._outbox.can_rescue_more else 0.02
         if cursor and not cursor.closed and cursor.wants_rows:
             return 0
         busy = self._outbox.queued and cursor and not cursor.closed
@@ -148,6 +153,7 @@ class Store(Worker):
         outbox = self._outbox
         fresh, waiters = self._collect(wait_s)
         now = time.monotonic()
+        outbox.rescue_more()
         if outbox.unwritten or now >= self._tidy_at:
             self._tidy_at = now + _TIDY_S
             self._settle()
@@ -155,6 +161,12 @@ class Store(Worker):
                 self._commit(now)
             elif self._may_shrink and outbox.queued < WINDOW:
                 self._may_shrink = outbox.shrink()
+        if now >= self._look_at:
+            self._look_at = now + _LOOK_S
+            outbox.check_in_place()
+            self._verify(now)
+        if not outbox.writable:
+            outbox.count_unwritten()
         if outbox.generation != self.generation:
             self._start_over()
         elif self._cursor and not self._cursor.closed:
@@ -242,13 +254,17 @@ class Store(Worker):
         cursor.caught_up = False
         if cursor.wants_rows:
             rows = self._outbox.rows_after(cursor.last_id, WINDOW)
+            self._verify(time.monotonic())
             if self.generation == self._outbox.generation:
-                cursor.caught_up = len(rows) < WINDOW
+                cursor.caught_up = len(rows) < WINDOW and not self._outbox.rescuing
                 cursor.give(rows)
 
+    def _verify(self, now: float) -> None:
+        if now >= self._verify_at and self._outbox.verify():
+            self._verify_at = now + _VERIFY_S
+
     def _start_over(self) -> None:
-        """The file is another one: ids have changed, and it may lack what memory holds."""
+        """The file is another one, so the ids have changed."""
         if cursor := self._cursor:
             cursor.closed, self._cursor = True, None
-        self._outbox.unwritten.notes.update(self.notes.encode_all())
         self.generation = self._outbox.generation
