@@ -45,7 +45,7 @@ def main() -> None:
         app(prog_name="uhf2mqtt")
     except (ConfigError, Failure, LineError) as error:
         print(error, file=sys.stderr)
-        sys.exit(2 if isinstance(error, ConfigError) else 1)
+        sys.exit(error.exit_status if isinstance(error, ConfigError) else 1)
     except KeyboardInterrupt:  # While loading, which takes seconds on a small Pi.
         sys.exit(130)
     except BrokenPipeError:  # As in `uhf2mqtt decode | head`.

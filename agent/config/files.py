@@ -6,7 +6,7 @@ from pathlib import Path
 
 import structlog
 
-from agent.model.errors import ConfigError
+from agent.model.errors import ConfigError, PassingError, error_for
 
 log = structlog.get_logger()
 
@@ -21,12 +21,27 @@ _MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
+def exists(path: Path) -> bool:
+    """A disk that fails does not pass for a missing file."""
+    try:
+        path.lstat()
+    except OSError as error:
+        if error_for(error) is PassingError:
+            raise _unreadable(path, error) from None
+        return False
+    return True
+
+
+def _unreadable(path: Path, error: OSError) -> ConfigError:
+    return error_for(error)(f"Cannot read {path}: {(error.strerror or '').lower()}.")
+
+
 def read_bytes(path: Path, max_mb: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_mb * 1_000_000 + 1)
     except OSError as error:
-        raise ConfigError(f"Cannot read {path}: {(error.strerror or '').lower()}.") from None
+        raise _unreadable(path, error) from None
     if len(data) > max_mb * 1_000_000:
         raise ConfigError(f"{path} is larger than the limit of {max_mb} MB.")
     return data

@@ -11,10 +11,10 @@ from pydantic import SecretStr, ValidationError
 
 from agent.config.broker import BrokerConfig
 from agent.config.environment import PREFIX, read_environment
-from agent.config.files import read_bytes, read_text
+from agent.config.files import exists, read_bytes, read_text
 from agent.config.models import Config
 from agent.config.names import read_names
-from agent.model.errors import ConfigError
+from agent.model.errors import ConfigError, error_for
 from agent.model.mistakes import Location, explain
 
 DEFAULT_FILE = Path("/etc/uhf2mqtt/config.toml")
@@ -25,7 +25,7 @@ Table = dict[str, Any]
 
 def load(file: Path | None, extra: Table | None = None, need_reader: bool = True) -> Config:
     """`extra` wins over the environment, which wins over the file. Raises `ConfigError`."""
-    if file is None and os.path.lexists(DEFAULT_FILE):
+    if file is None and exists(DEFAULT_FILE):
         file = DEFAULT_FILE
     table = _read_toml(file) if file else {}
     if isinstance(names := table.get("names"), dict) and "names_file" in names:
@@ -118,7 +118,7 @@ def _with_files(config: Config, file: Path | None) -> Config:
         if twice := names.keys() & config.names.keys():
             raise ConfigError(f"{min(twice)} is named in [names] too. Remove one.")
     except ConfigError as error:
-        raise ConfigError(f"{file or 'environment'}: {key}: {error}") from None
+        raise type(error)(f"{file or 'environment'}: {key}: {error}") from None
     return config.model_copy(update={"names": names | config.names})
 
 
@@ -128,14 +128,14 @@ def _with_password(mqtt: BrokerConfig) -> BrokerConfig:
     folder = os.environ.get("CREDENTIALS_DIRECTORY")
     if folder and username and not (password or file):
         # If the folder cannot be entered, reading the file says so.
-        absent = os.access(folder, os.X_OK) and not Path(folder, CREDENTIAL).exists()
+        absent = os.access(folder, os.X_OK) and not exists(Path(folder, CREDENTIAL))
         file = None if absent else Path(folder, CREDENTIAL)
     if file is None:
         return mqtt
     try:
         password = read_text(file).rstrip("\n")
     except ConfigError as error:
-        raise ConfigError(f"password_file: {error}") from None
+        raise type(error)(f"password_file: {error}") from None
     return mqtt.model_copy(update={"password": SecretStr(password) if password else None})
 
 
@@ -154,10 +154,10 @@ def tls_context(mqtt: BrokerConfig) -> ssl.SSLContext | None:
             key = "cert_file and key_file"
             context.load_cert_chain(mqtt.cert_file, mqtt.key_file, password="")
     except ConfigError as error:
-        raise ConfigError(f"{key}: {error}") from None
+        raise type(error)(f"{key}: {error}") from None
     except OSError as error:
         cause = getattr(error, "reason", None) or "not readable"
-        raise ConfigError(
+        raise (ConfigError if isinstance(error, ssl.SSLError) else error_for(error))(
             f"{key}: {cause}. Expected is PEM, and a key with no passphrase."
         ) from None
     return context

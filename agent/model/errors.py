@@ -1,5 +1,6 @@
 """What can go wrong, by who has to act on it."""
 
+import errno
 from typing import Literal
 
 ErrorCode = Literal[
@@ -18,6 +19,22 @@ ErrorCode = Literal[
 
 class ConfigError(Exception):
     """The user has to change something before the program can start. Exit status 2."""
+
+    exit_status = 2
+
+
+class PassingError(ConfigError):
+    """A file could not be read this time, by no mistake of the user's. systemd tries again."""
+
+    exit_status = 1
+
+
+def error_for(cause: OSError) -> type[ConfigError]:
+    """A wrong name or right lasts. A failing card or mount, or a lack of memory, may pass."""
+    wrong_name = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG)
+    wrong_kind = (errno.EISDIR, errno.EEXIST, errno.EINVAL, errno.ENXIO)
+    lasts = isinstance(cause, PermissionError) or cause.errno in wrong_name + wrong_kind
+    return ConfigError if lasts else PassingError
 
 
 class Failure(Exception):

@@ -5,7 +5,7 @@ import fcntl
 import os
 from pathlib import Path
 
-from agent.model.errors import ConfigError, Failure
+from agent.model.errors import Failure, error_for
 
 _DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EROFS)
 
@@ -20,7 +20,7 @@ def claim(folder: Path) -> None:
     except OSError as error:
         if error.errno in _DISK_TROUBLE:
             return
-        raise ConfigError(
+        raise error_for(error)(
             f"Cannot use {folder} as the state folder: {error.strerror}. "
             "Set state_dir to a folder that this user may write to."
         ) from None
