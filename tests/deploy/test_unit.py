@@ -40,6 +40,11 @@ def test_the_sandbox_leaves_serial_ports_and_the_clocks_state_in_reach():
     )
 
 
+def test_the_sandbox_leaves_the_process_metrics_in_reach():
+    """They need the boot time in /proc/stat."""
+    assert values("ProcSubset") == []
+
+
 def test_it_agrees_with_the_program():
     assert values("ExecStart")[0].endswith(f" run --config {DEFAULT_FILE}")
     assert values("LoadCredential")[0].startswith(f"{CREDENTIAL}:")
