@@ -189,10 +189,13 @@ configure() {
     ! has key-file || put "${given[key-file]}" $ETC/client.key 640 $NAME
 }
 
+as_service() {
+    (cd / && setpriv --reuid $NAME --regid $NAME --init-groups env -i STATE_DIRECTORY=$STATE "$@")
+}
+
 # As the service's user, so that a file that only root can read is found out now.
 check() {
-    (cd / && setpriv --reuid $NAME --regid $NAME --init-groups env -i STATE_DIRECTORY=$STATE \
-        "$release/bin/$NAME" check --config $CONFIG) >"$work/checked.json" ||
+    as_service "$release/bin/$NAME" check --config $CONFIG >"$work/checked.json" ||
         fail 2 "This version does not pass \`$NAME check\`."
     if [[ -s $work/password ]] && ! grep -q '^    "username": ' "$work/checked.json"; then
         fail 2 "A password needs a user name: give --username, or set mqtt.username in $CONFIG."
@@ -241,10 +244,22 @@ reload_udev() {
     fi
 }
 
+# The new version has migrated the outbox if it got that far, and an earlier one would refuse it.
+downgrade_state() {
+    local folder reads_2='from agent.store.database import FORMAT; exit(FORMAT < 2)'
+    ! "$previous/bin/python" -I -c "$reads_2" || return 0
+    folder=$($PYTHON -I -c 'import json, sys; print(json.load(sys.stdin)["state_dir"])' \
+        <"$work/checked.json")
+    [[ ! -d $folder ]] || as_service $PYTHON -I - "$folder" <"$SOURCE/deploy/downgrade.py"
+}
+
 undo() {
     local index
+    if [[ $switched ]] && booted; then
+        systemctl stop $NAME
+        [[ ! $previous ]] || downgrade_state
+    fi
     if [[ $switched && ! $previous ]]; then
-        ! booted || systemctl stop $NAME
         systemctl --quiet disable $NAME
         rm -f $OPT/current
     fi

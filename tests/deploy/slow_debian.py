@@ -11,6 +11,7 @@ import trustme
 
 from agent.model import clock
 from tests.deploy.debian import CLONE, Root, bootstrap
+from tests.support import release
 from tests.support.site import EPC, OTHER
 from tests.support.waiting import until
 
@@ -238,6 +239,41 @@ def test_a_bad_upgrade_leaves_the_old_version_running(gateway):
     assert "cannot start" in said and "does not stay running" in said
     assert gateway.snapshot() == before
     gateway.wait("StatusText", "broker connected")
+
+
+def test_a_bad_upgrade_from_the_first_release_leaves_it_an_outbox_that_it_reads(gateway):
+    release.unpack(gateway.path("/root/release"))
+    gateway.run("""systemctl stop uhf2mqtt
+        runuser -u uhf2mqtt -- python3 - /var/lib/uhf2mqtt <deploy/downgrade.py
+        /root/release/deploy/install.sh""")
+    gateway.run(f"{SUBSCRIBE} -E -c -i late -q 1 -t uhf2mqtt/dock/door/tag")
+    gateway.run("systemctl stop mosquitto")
+    gateway.plug_in(OTHER)
+    gateway.wait("StatusText", "1 tags present")
+    before = gateway.snapshot()
+
+    crash = "import os, threading; threading.Timer(3, os._exit, [1]).start()"
+    gateway.run(f"echo '{crash}' >>agent/daemon.py")
+    assert "does not stay running" in gateway.run(INSTALL, status=1)
+    assert gateway.snapshot() == before and len(gateway.journal("EVENT=started")) >= 4
+    gateway.run("systemctl start mosquitto")
+    assert OTHER in gateway.run(
+        f"{SUBSCRIBE} -C 1 -W 120 -c -i late -q 1 -t uhf2mqtt/dock/door/tag"
+    )
+
+
+def test_process_metrics_show_and_a_deleted_state_folder_comes_back(gateway):
+    gateway.run(f"printf '[metrics]\\nenabled = true\\nport = 9101\\n' >>{CONFIG}")
+    gateway.run("systemctl restart uhf2mqtt")
+    get = "import urllib.request as r; print(r.urlopen('http://127.0.0.1:9101').read().decode())"
+    assert "process_resident_memory_bytes" in gateway.run("no_proxy='*' python3 -c", get)
+
+    gateway.wait("StatusText", "broker connected")
+    gateway.run("rm -r /var/lib/uhf2mqtt")
+    gateway.wait("NRestarts", "1")
+    gateway.wait("StatusText", "broker connected")
+    assert gateway.journal("ALARM=storage_failed") and "storage" not in gateway.show("StatusText")
+    assert gateway.path("/var/lib/uhf2mqtt/outbox.db").exists()
 
 
 def test_uninstall_purge_and_a_first_install_under_systemd(gateway):
