@@ -11,6 +11,8 @@ from agent import __version__
 from agent.config.models import Config
 from agent.events.alarms import Alarms
 from agent.events.emitter import EventEmitter
+from agent.events.labels import Labels
+from agent.events.removed_readers import end_removed_readers
 from agent.events.storage_alarms import StorageAlarms
 from agent.integrations.interface import Integration
 from agent.model.bus import Subscriber
@@ -50,7 +52,8 @@ class Daemon:
         self._bus: list[Subscriber] = []
         self._events = EventEmitter(self._store, config.gateway, self._bus)
         alarms = Alarms(self._events)
-        self._store.observer = storage_alarms = StorageAlarms(self._store, alarms)
+        storage_alarms = StorageAlarms(self._store, alarms)
+        end_removed_readers(config.readers, self._events, Labels(config.names))
         topics = Topics(config.mqtt.base_topic, config.gateway)
         self._outgoing = outgoing = Outgoing(topics.prefix, self._store, alarms)
         client_id = config.mqtt.client_id or topics.prefix.rstrip("/").replace("/", "-")
@@ -127,6 +130,9 @@ class Daemon:
         reported = None
         while not self._stop:
             if any(worker.error for worker in workers):
+                return False
+            if self._store.wants_restart:
+                log.error("the state folder is gone; ending, so that systemd makes it anew")
                 return False
             slowest = max(workers, key=lambda worker: worker.overdue_s)
             if slowest.overdue_s <= 0:

@@ -45,6 +45,7 @@ test)
     need shellcheck command -v shellcheck
     need openssl command -v openssl
     need git command -v git
+    need e2fsprogs command -v mkfs.ext4
     ;;
 root)
     need debootstrap command -v debootstrap

@@ -24,6 +24,7 @@ class StorageAlarms:
         self.dropped_total = overflow["dropped"] if overflow else 0
         """Since this start, and in an overflow that was under way at it."""
         self.dropped_from = overflow["dropped_from"] if overflow else None
+        store.subscribe(self)
 
     def dropped(self, dropped: Dropped) -> None:
         before = self._overflow or Overflow(dropped=0, dropped_from=None, dropped_until=None)

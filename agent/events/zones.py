@@ -9,7 +9,7 @@ from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
 from agent.model.bus import Event
 from agent.model.reads import TagRead
-from agent.store.notes import ZONES_OWNER, ZoneSpot, encode
+from agent.store.notes import ZONE_LAYOUT, ZONES_OWNER, ZoneAntenna, ZoneSpot, encode
 from agent.store.store import Batch
 from agent.tags.zones import Move, Spot, Zones
 
@@ -32,6 +32,7 @@ class ZoneEvents:
             self._zones.restore(epc, ZoneSpot(*orjson.loads(spot)), events.clock.now())
         if len(stored) != len(list(self._zones.placed())):
             self._store_all()
+        self._store_layout()
 
     def configure(self, layout: Mapping[Spot, str], margin_db: float) -> None:
         with self._lock:
@@ -39,6 +40,7 @@ class ZoneEvents:
                 self._layout, self.active = (layout, margin_db), bool(layout)
                 self._zones.configure(layout, margin_db)
                 self._store_all()
+                self._store_layout()
 
     def observe(self, reader: str, reads: Iterable[TagRead], now: float, clock: float) -> None:
         with self._lock:
@@ -69,6 +71,10 @@ class ZoneEvents:
             "zone": move.destination or move.origin,
             **{key: zone for key, zone in ends.items() if zone},
         }
+
+    def _store_layout(self) -> None:
+        antennas = [ZoneAntenna(*spot, zone) for spot, zone in self._layout[0].items()]
+        self._events.store.notes.put(ZONE_LAYOUT, "", antennas or None)
 
     def _store_all(self) -> None:
         self._generation = self._events.store.generation

@@ -195,6 +195,13 @@ class ZoneSpot(NamedTuple):
     antenna: int
 
 
+class ZoneAntenna(NamedTuple):
+    reader: str
+    antenna: int
+    """0 stands for all."""
+    zone: str
+
+
 ZONES_OWNER = "#zones"
 
 
@@ -226,6 +233,7 @@ LAST_TAG = Kind("homeassistant/last_tag/", LastTag)
 ANSWER = Kind("answer/", Response)
 # One for the gateway.
 READERS = Kind("readers", list[TopicPart])
+ZONE_LAYOUT = Kind("zone_layout", list[ZoneAntenna])
 OVERFLOW = Kind("overflow", Overflow)
 LOSS = Kind("loss", Loss)
 RESCUE = Kind("rescue", RescueProgress)

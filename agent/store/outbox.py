@@ -56,6 +56,7 @@ class Outbox:
         self.fault: str | None = None
         """Why the latest write failed, if nobody has taken note of it."""
         self.writable = True
+        self.needs_restart = False
         self.generation = 0
         """Goes up when present tags must be written anew, and cursors are void."""
 
@@ -85,6 +86,7 @@ class Outbox:
         if (database := self._file.database) and database.format < FORMAT:
             self.commit()
             if not self.writable:
+                self.fault = None
                 self._commit_into_the_reserve()
         self.sync()
         return self._state.hand_out()
@@ -286,4 +288,8 @@ class Outbox:
         self.unwritten.rows = {n: row for n, row in self.unwritten.rows.items() if n > again}
         self._delivered = []
         self._adopt(Contents(), rescued, 0)
+        if self._file.only_systemd_can_make_folder:
+            self.needs_restart = True
+            cause = "The daemon restarts, so that systemd makes its state folder anew"
+            self._state.tell(Loss("damaged", cause, 0, len(rescued.present), len(rescued.notes)))
         self._open()

@@ -33,6 +33,7 @@ class OutboxFile:
         """It stays open until it is renamed. Else SQLite would write to it, and delete its log."""
         self._to_set_aside = False
         self._folder: os.stat_result | None = None
+        self._first_folder: os.stat_result | None = None
         self._synced = Totals()
         self._copy: Copy | None = None
 
@@ -91,6 +92,18 @@ class OutboxFile:
             except (ConfigError, Failure) as error:
                 raise OSError(str(error)) from None
         self._folder = parent.stat()
+        self._first_folder = self._first_folder or self._folder
+
+    @property
+    def only_systemd_can_make_folder(self) -> bool:
+        """Its sandbox shows the folder as a mount, which ends for good when that is deleted."""
+        parent = self.path.parent
+        if self._first_folder is None or os.environ.get("STATE_DIRECTORY") != str(parent):
+            return False
+        with suppress(OSError):
+            if os.path.samestat(self._first_folder, parent.stat()):
+                return False
+        return not os.access(parent if os.path.lexists(parent) else parent.parent, os.W_OK)
 
     def resume_rescue(self, stored: Contents) -> Contents:
         """Takes up what an earlier run left. Returns what it had not yet taken from its files."""

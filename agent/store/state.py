@@ -1,5 +1,6 @@
 """The notes and present tags of a file, held against their records before anyone sees them."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,12 +9,24 @@ from pydantic import TypeAdapter
 
 from agent.store import notes
 from agent.store.changes import Changes, Contents
-from agent.store.notes import LOSS, ZONES_OWNER, Encoded, Kind, Loss, Notes, PresentTag, ZoneSpot
+from agent.store.notes import (
+    ALARMS,
+    LOSS,
+    ZONES_OWNER,
+    Encoded,
+    Kind,
+    Loss,
+    Notes,
+    PresentTag,
+    ZoneSpot,
+)
 
 _KINDS = sorted(
     (value for value in vars(notes).values() if isinstance(value, Kind)),
     key=lambda kind: -len(kind.prefix),
 )
+_READER = re.compile(r"[^/+#\0]+")
+"""It goes into the topic on which a removed reader ends its tags and alarms."""
 _TAG, _SPOT = Kind("", PresentTag), Kind("", ZoneSpot)
 
 
@@ -83,6 +96,8 @@ class State:
 def decode_note(key: str, encoded: bytes) -> Any:
     """`None` if it does not fit its record. One of an unknown kind is a later release's."""
     kind = next((kind for kind in _KINDS if _is_of(key, kind.prefix)), None)
+    if kind is ALARMS and key != kind.prefix and not _READER.fullmatch(key[len(kind.prefix) :]):
+        return None
     try:
         value = orjson.loads(encoded)
         if kind:
@@ -98,6 +113,8 @@ def _is_of(key: str, prefix: str) -> bool:
 
 def _tag_fits(owner: str, facts: bytes) -> bool:
     adapter: TypeAdapter[Any] = (_SPOT if owner == ZONES_OWNER else _TAG).adapter
+    if owner != ZONES_OWNER and not _READER.fullmatch(owner):
+        return False
     try:
         adapter.validate_json(facts, strict=True)
     except ValueError:

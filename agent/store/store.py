@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 from agent.model.worker import Worker
 from agent.store.changes import Row
 from agent.store.cursor import WINDOW, OutboxCursor
-from agent.store.notes import Notes
+from agent.store.notes import LOSS, Notes
 from agent.store.outbox import Outbox
 
 FILE_NAME = "outbox.db"
@@ -75,7 +75,7 @@ class Store(Worker):
         self.notes = Notes(notes, lambda change: self.submit(Batch(notes=change)))
         self.generation = self._outbox.generation
         """Goes up when the owners of present tags must hand all of theirs over again."""
-        self.observer: Observer | None = None
+        self._observers: list[Observer] = []
         self._cursor: OutboxCursor | None = None
         self._sync_at = math.inf
         self._commit_at = 0.0
@@ -92,6 +92,20 @@ class Store(Worker):
         return (
             max(0, self._outbox.queued - (len(cursor.accepted) if cursor else 0)) + self._in_inbox
         )
+
+    @property
+    def wants_restart(self) -> bool:
+        """Only systemd can make the folder anew, and the broker has all that waited here."""
+        outbox = self._outbox
+        untold = outbox.rescuing or self.notes.get(LOSS) is not None
+        return outbox.needs_restart and not (untold or self.queued)
+
+    def subscribe(self, observer: Observer) -> None:
+        self._observers.append(observer)
+
+    @property
+    def untaken_present(self) -> Mapping[str, Mapping[bytes, bytes]]:
+        return self._present
 
     def take_present(self, owner: str) -> dict[bytes, bytes]:
         """The tags that were present when the daemon last ran. Given out once."""
@@ -183,16 +197,16 @@ class Store(Worker):
         self._report(outbox.trim(on_the_way), now)
 
     def _report(self, trimmed: list[Row], now: float) -> None:
-        if self.observer is None:
-            return
-        if trimmed:
-            self.observer.dropped(Dropped(len(trimmed), trimmed[0].payload, trimmed[-1].payload))
+        drops = [Dropped(len(trimmed), trimmed[0].payload, trimmed[-1].payload)] if trimmed else []
         if self._turned_away:
             with self._lock:
-                dropped, self._turned_away = self._turned_away, None
-            self.observer.dropped(dropped)
+                drops.append(self._turned_away)
+                self._turned_away = None
             self._outbox.generation += 1  # Their changes to the present tags went with them.
-        self.observer.review(self._outbox, now)
+        for observer in self._observers:
+            for dropped in drops:
+                observer.dropped(dropped)
+            observer.review(self._outbox, now)
 
     def _collect(self, wait_s: float) -> tuple[list[Row], list[_Waiter]]:
         fresh: list[Row] = []

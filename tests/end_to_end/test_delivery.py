@@ -155,7 +155,7 @@ def test_a_database_of_a_later_format_is_refused_and_left_alone(site, reader):
     site.start().stop()
     file = site.config["state_dir"] / "outbox.db"
     with contextlib.closing(sqlite3.connect(file)) as database:
-        assert database.execute("PRAGMA user_version").fetchone() == (1,)
+        assert database.execute("PRAGMA user_version").fetchone() == (2,)
         database.execute("PRAGMA user_version = 99")
     before = file.read_bytes()
     result = run("run", "--config", site.config_file)

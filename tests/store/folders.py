@@ -115,7 +115,7 @@ class Running:
 
     def __init__(self, folder, sync_s=1):
         self.store = store = Store(folder, 1000, sync_s)
-        store.observer = StorageAlarms(store, Alarms(EventEmitter(store, "dock")))
+        StorageAlarms(store, Alarms(EventEmitter(store, "dock")))
         self.got = Held()
         for kind in (ANSWER, OVERRIDES):
             for name in store.notes.names(kind):

@@ -106,9 +106,15 @@ def test_damage_in_the_middle_costs_only_the_damaged_messages(tmp_path):
 
     outbox, notes, _ = opened(path)
     outbox.rows_after(0, 5000)
-    assert outbox.fault[0] == "damaged" and (tmp_path / "o.db.damaged-1").exists()
+    while outbox.rescuing:
+        outbox.rescue_more()
+        outbox.commit()
+    assert (tmp_path / "o.db.damaged-1").exists()
     rescued = numbers(outbox.rows_after(0, 5000))
     assert rescued == sorted(set(rescued)) and len(rescued) >= 2985 and rescued[-1] == 2999
+    assert notes.pop("loss")["events"] == 3000 - len(rescued)
+    outbox.unwritten.notes["loss"] = None
+    outbox.commit()
     outbox.close()
     assert notes == opened(path)[1] == {"overrides/door": {"save": True}}
 
@@ -124,7 +130,7 @@ def test_without_a_disk_memory_is_bounded_and_nothing_overtakes_the_file(tmp_pat
     outbox, _, _ = opened(tmp_path / "state" / "o.db")
     outbox.add(messages(150, first=3))
     outbox.commit()
-    assert outbox.fault[0] == "unwritable" and numbers(outbox.trim((0, 0))) == list(range(3, 63))
+    assert "Cannot write" in outbox.fault and numbers(outbox.trim((0, 0))) == list(range(3, 63))
     (tmp_path / "state").unlink()
     (tmp_path / "kept").rename(tmp_path / "state")
     outbox.commit()
