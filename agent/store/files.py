@@ -4,7 +4,8 @@ import contextlib
 import os
 from pathlib import Path
 
-from agent.store.totals import COPY_SUFFIX
+from agent.store.pages import Pages
+from agent.store.totals import COPY_SUFFIX, Copy
 
 _LOG_SUFFIX = "-wal"
 _COMPANIONS = (_LOG_SUFFIX, COPY_SUFFIX)
@@ -48,7 +49,7 @@ class OpenFiles:
 
 
 def flaw(path: Path) -> str | None:
-    """What SQLite would take for a failing disk, or would make worse by opening the file."""
+    """What SQLite would overlook, take for a failing disk, or make worse by opening the file."""
     log = _with(path, _LOG_SUFFIX)
     if any(os.path.lexists(file) and not file.is_file() for file in (path, log)):
         return "it is not a file"
@@ -59,6 +60,9 @@ def flaw(path: Path) -> str | None:
         return "its header is wrong"
     if _size(path) < 2 and _size(log):  # SQLite would delete the log.
         return "it is missing or empty"
+    if _size(log) and not Copy.read(path):  # Nothing else would miss the commits after a bad frame.
+        with contextlib.closing(OpenFiles(path)) as both:
+            return "its log is broken" if Pages(both.file, both.log).log_damaged else None
     return None
 
 

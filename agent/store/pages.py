@@ -101,9 +101,9 @@ class Pages:
             before = frame[16:24]
             skipped |= not sound
             if ours:
-                self.log_damaged |= skipped
                 uncommitted[number] = start + _FRAME_HEADER_BYTES
             if ours and pages:
+                self.log_damaged |= skipped
                 self._in_log |= uncommitted
                 uncommitted = {}
                 self.number = pages if sound else self.number

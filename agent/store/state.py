@@ -51,7 +51,10 @@ class State:
 
     def adopt(self, stored: Contents, rescued: Contents, unwritten: Changes) -> None:
         """Adds to `unwritten` what a file that holds `stored` lacks, or must not keep."""
-        for tag, facts in rescued.present.items():
+        present = rescued.present
+        if self.in_memory and self._present is not None:  # No owner has them yet, to hand back.
+            present = {(o, epc): f for o, tags in self._present.items() for epc, f in tags.items()}
+        for tag, facts in present.items():
             if tag not in stored.present and tag[0] not in unwritten.forget_owners:
                 unwritten.present.setdefault(tag, facts)
         is_new = self.in_memory or rescued.notes

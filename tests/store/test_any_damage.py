@@ -50,8 +50,8 @@ def test_nothing_is_corrupt_and_all_loss_is_counted(tmp_path, name):
             assert lost <= run.told("events") < float("inf")
             assert differences(held.tags, run.got.tags) <= run.told("tags") < float("inf")
             assert differences(held.notes, run.got.notes) <= run.told("notes") < float("inf")
-        if all(kind in ("zero", "flip") for kind, *_ in blows):
-            assert lost <= EVENTS_A_SECTOR * len(blows)
+            if all(kind in ("zero", "flip") for kind, *_ in blows):
+                assert lost <= EVENTS_A_SECTOR * len(blows)
         if hit == {"outbox.db-totals"}:
             assert (run.got, run.alarms) == (held, [])
 

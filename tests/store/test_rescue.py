@@ -75,6 +75,19 @@ def test_a_wrong_bit_in_the_header_is_no_later_format(folder, fill, at, bit):
     assert run.got == held and run.told("events") == 0 and run.raised
 
 
+def test_tags_that_were_read_before_the_damage_was_found_are_kept(folder):
+    """A pointer map that calls their page free is found only by the check of the structure."""
+    held = folders.fill(folder)
+    data = (folder / "outbox.db").read_bytes()
+    with (folder / "outbox.db").open("r+b") as file:
+        for page in range(5, 205):
+            if data[(page - 1) * 1024] == 10 and b"#zones" in data[(page - 1) * 1024 : page * 1024]:
+                file.seek(1024 + 5 * (page - 3))
+                file.write(bytes([2, 0, 0, 0, 0]))
+    assert_all_but(held, drained(folder), 0)
+    assert drained(folder).got.tags == held.tags
+
+
 def test_a_file_that_is_too_short_gives_what_it_has(folder):
     held = folders.fill(folder, 3000)
     os.truncate(folder / "outbox.db", (folder / "outbox.db").stat().st_size - 10_000)
@@ -96,8 +109,11 @@ def test_a_log_that_is_gone_is_told(folder):
     assert run.told("notes") and "Check the overrides" in run.raised[0]["message"]
 
 
-def test_a_wrong_bit_early_in_the_log_does_not_cost_the_rest_of_it(folder):
+@pytest.mark.parametrize("copy_of_totals", [True, False])
+def test_a_wrong_bit_early_in_the_log_does_not_cost_the_rest_of_it(folder, copy_of_totals):
     held = folders.fill(folder, killed=True)
+    if not copy_of_totals:
+        (folder / "outbox.db-totals").unlink()
     damage.flip(folder / "outbox.db-wal", 32 + 24 + 500)
     assert_all_but(held, drained(folder), 1)
 
