@@ -9,6 +9,7 @@ from pathlib import Path
 from agent.config.files import read_text
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
+from agent.model.spreadsheet import unguarded
 from agent.model.values import clean_hex
 
 MAX_NAME_LENGTH = 200
@@ -68,7 +69,7 @@ def read_names(path: Path, code_page: str | None = None) -> dict[str, str]:
             if lines.setdefault(epc, line) != line:
                 raise ValueError(f"{epc} is named already, in line {lines[epc]}. Remove one")
             if name := _cell(row, name_at):
-                names[epc] = parse_name(name)
+                names[epc] = parse_name(unguarded(name))
         except ValueError as error:
             raise ConfigError(f"{path}, line {line}: {error}.") from None
     if body and not names:
