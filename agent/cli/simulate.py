@@ -33,6 +33,13 @@ def command(
         list[int] | None, typer.Option(min=0, max=255, help="Repeat it for an RS-485 line.")
     ] = None,
     echo: Annotated[bool, typer.Option("--echo", help="Echo what the host sends.")] = False,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(help='A command to begin with, such as "loss 5"; may be repeated.'),
+    ] = None,
+    fast: Annotated[
+        bool, typer.Option("--fast", help="Quicker than any real reader, for many tags.")
+    ] = False,
     seed: int = 0,
 ) -> None:
     """Run a simulated reader. Type "help" for the commands that move tags and cause faults."""
@@ -46,6 +53,14 @@ def command(
         wire = Wire(devices, link, tcp, echo)
     except (ValueError, OSError) as error:
         raise ConfigError(f"Cannot simulate that: {error}") from None
+    for line in fault or ():
+        try:
+            console.carry_out(wire, line)
+        except ValueError as error:
+            wire.unplug()
+            raise ConfigError(f"--fault {line!r}: {error}. Known:\n{console.HELP}") from None
+    for device in devices if fast else ():
+        device.speed_up()
     wire.on_tick += [Traffic(device, tags, seed + n) for n, device in enumerate(devices)]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with wire, contextlib.suppress(KeyboardInterrupt):

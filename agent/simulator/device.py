@@ -29,6 +29,8 @@ class Device(ABC):
     QUIRKS: ClassVar[dict[str, str]] = {}
     """Ways in which real units differ, by name, each with a line of help."""
     TIMING: ClassVar[Timing]
+    POWER_RANGE: ClassVar[tuple[float, float] | None] = None
+    """What a sound unit clamps its power to."""
     REQUEST_GAP_S: ClassVar[float] = 0.1
     """After a silence this long, the beginning of a request is forgotten."""
 
@@ -45,8 +47,10 @@ class Device(ABC):
         if unknown := self.quirks - set(self.QUIRKS):
             raise ValueError(f"No quirk {min(unknown)}. Known: {', '.join(self.QUIRKS)}.")
         self.random = random.Random(f"reader {self.field.seed}")
+        self.uuid = self.random.randbytes(15) + bytes([address])
+        """Its own id, of which a family shows as much as it has."""
         self.timing = self.TIMING
-        self.faults = Faults()
+        self.faults = Faults(power_range=self.POWER_RANGE)
         self.now = 0.0
         """Set it before the first `advance` where time does not begin at 0."""
         self.hung = False
@@ -54,6 +58,8 @@ class Device(ABC):
         self.missing_antennas: set[int] = set()
         self.flash_writes = 0
         self.boots = 0
+        self.outages: deque[tuple[float, float]] = deque(maxlen=KEPT)
+        """When each reboot began and ended."""
         self.deaf_until = -math.inf
         self.busy_until = -math.inf
         """The end of the last command. Requests wait for it."""
@@ -190,12 +196,17 @@ class Device(ABC):
         """Makes the next request with this code go wrong; `None` stands for any code."""
         self._planned[code] = deque([None] * skip + [mishap] * times)
 
+    def mend(self) -> None:
+        """Ends all of `faults`, and those planned with `once`."""
+        self.faults, self._planned = Faults(power_range=self.POWER_RANGE), {}
+
     def reboot(self, after_s: float = 0.0) -> None:
         """Without a word. What it had begun to send still arrives."""
         self.boots += 1
         self.hung = False
         self._unfinished, self._tasks = b"", {}
         self.deaf_until = self.now + after_s + self.draw(self.timing.boot_s)
+        self.outages.append((self.now, self.deaf_until))
         self.power_on()
         self._watch_radio()
 

@@ -41,8 +41,8 @@ class Report(NamedTuple):
 class Transmissions(deque[Transmission]):
     """Oldest first. A change of power or region begins a new one."""
 
-    def __init__(self) -> None:
-        super().__init__(maxlen=KEPT)
+    def __init__(self, kept: int | None = KEPT) -> None:
+        super().__init__(maxlen=kept)
         self.radio: Radio | None = None
         """What is being transmitted now."""
         self._open: Transmission | None = None

@@ -39,6 +39,12 @@ class Wire:
         self.bridge = Bridge(bus) if tcp_port is not None else None
         """What stands between the TCP port and the readers."""
         self._peer: Peer = self.bridge or bus
+        now = time.monotonic()
+        for device in self.devices:
+            device.now = now
+        self._peer.advance(now)
+        if self.bridge:
+            self.bridge.hang()  # Nobody has connected yet.
         self.lock = threading.RLock()
         self.on_tick: list[Callable[[float], None]] = []
         self._link = link
@@ -59,10 +65,6 @@ class Wire:
         return str(self._link or self._name)
 
     def __enter__(self) -> Self:
-        now = time.monotonic()
-        for device in self.devices:
-            device.now = now
-        self._peer.advance(now)
         self._thread.start()
         return self
 

@@ -11,7 +11,6 @@ from agent.simulator.m100 import air
 from agent.simulator.m100.memory import (
     ALWAYS,
     CHANNEL_COUNTS,
-    LEAST_POWER,
     MOST_POWER,
     NEVER,
     NO_SELECT,
@@ -53,6 +52,7 @@ class M100(Device):
         "ignores-garbled": "Answers a request with a wrong checksum with silence, not with 17",
         "keeps-channel": "Keeps channel and hopping without power, as the R200 manual says",
     }
+    POWER_RANGE = (15, MOST_POWER / 100)
     TIMING = Timing((0.027, 0.029), tag_s=0.012, reply_s=(0.002, 0.015), boot_s=(0.9, 1.1))
 
     def __init__(
@@ -69,7 +69,6 @@ class M100(Device):
         self._head, self._end = (0xAA, 0xDD) if "aa-dd" in self.quirks else (0xBB, 0x7E)
         self._boot_baud = baud or 115200
         self._kept = (0, True)
-        self.faults.power_range = (LEAST_POWER / 100, MOST_POWER / 100)
         self.power_on()
         self.asleep = "asleep" in self.quirks
 

@@ -7,7 +7,7 @@ NO_SELECT = bytes.fromhex("01 00000020 00 00")
 ALWAYS, NEVER, ACCESS_ONLY = range(3)
 CHANNEL_COUNTS = {1: 20, 2: 52, 3: 15, 4: 20, 6: 32}
 REGIONS = {1: "cn", 2: "us", 3: "eu", 4: "cn800", 6: "kr"}
-LEAST_POWER, MOST_POWER = 1500, 2600
+MOST_POWER = 2600
 
 
 class Refused(Exception):

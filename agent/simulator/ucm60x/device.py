@@ -32,12 +32,11 @@ class Ucm60x(Device):
         baud: int | None = None,
         address: int = 0,
     ) -> None:
-        super().__init__(field, quirks)
+        super().__init__(field, quirks, baud, address)
         self.ports = 8 if "8-port" in self.quirks else 4 if "4-port" in self.quirks else 1
         self.model = 8 if self.ports > 1 else 1
         minor = 2 if "old" in self.quirks else 3 if "firmware-2.3" in self.quirks else 4
         self.firmware = (2, minor)
-        self.uuid = self.random.randbytes(15) + bytes([address])
         self.flash = self._factory()
         self.flash.baud, self.flash.address = baud or self.flash.baud, address
         self.access = access.Access(vague="locked-41" in self.quirks)
