@@ -1,5 +1,6 @@
 """`uhf2mqtt run`."""
 
+import functools
 import importlib
 import signal
 import sys
@@ -16,13 +17,15 @@ def command(config: ConfigFile = None) -> None:
     signal.signal(signal.SIGTERM, _leave)
     _import_structlog_without_rich()
     from agent.config.load import load
+    from agent.config.names import NamesFile
     from agent.daemon import Daemon
     from agent.service import logs
 
     logs.set_up()
-    loaded = load(config)
+    read_config = functools.partial(load, config, names_file=NamesFile())
+    loaded = read_config()
     logs.set_up(loaded.log)
-    raise typer.Exit(Daemon(loaded, lambda: load(config)).run())
+    raise typer.Exit(Daemon(loaded, read_config).run())
 
 
 def _import_structlog_without_rich() -> None:

@@ -10,6 +10,7 @@ from agent.model.errors import ConfigError, PassingError, error_for
 
 log = structlog.get_logger()
 
+_SAVE_AS_UTF8 = "Save the file as UTF-8."
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -47,14 +48,24 @@ def read_bytes(path: Path, max_mb: int) -> bytes:
     return data
 
 
-def read_text(path: Path, max_mb: int = 4, code_page: str | None = None) -> str:
+def read_text(path: Path) -> str:
+    return decode_text(path, read_bytes(path, 4))
+
+
+def decode_text(
+    path: Path, data: bytes, code_page: str | None = None, advice: str = _SAVE_AS_UTF8
+) -> str:
     """The text, with `\\n` line ends. `code_page` is for a file that is not Unicode."""
-    data = read_bytes(path, max_mb)
     encoding = marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        text = _legacy(path, data, error, None if encoding else code_page or "")
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding:
+            raise ConfigError(
+                f"{path}, line {line}: this is not readable text. {_SAVE_AS_UTF8}"
+            ) from None
+        text = _legacy(path, data, line, code_page or None, advice)
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -73,19 +84,16 @@ def marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _legacy(path: Path, data: bytes, error: UnicodeDecodeError, code_page: str | None) -> str:
-    line = data.count(b"\n", 0, error.start) + 1
+def _legacy(path: Path, data: bytes, line: int, code_page: str | None, advice: str) -> str:
+    if code_page is None and _NOT_WESTERN.search(data):
+        raise ConfigError(
+            f"{path}, line {line}: this is neither UTF-8 nor Western European text. {advice}"
+        )
     try:
-        if code_page is not None:
-            text = data.decode(code_page or "cp1252")
-            if not code_page:
-                if _NOT_WESTERN.search(data):
-                    raise ConfigError(
-                        f"{path}, line {line}: this is neither UTF-8 nor Western European text. "
-                        "Save the file as UTF-8."
-                    )
-                log.warning("file is not UTF-8; read as Windows-1252", file=str(path), line=line)
-            return text
+        text = data.decode(code_page or "cp1252")
     except UnicodeDecodeError:
-        pass
-    raise ConfigError(f"{path}, line {line}: this is not readable text. Save the file as UTF-8.")
+        raise ConfigError(f"{path}, line {line}: this is not readable text. {advice}") from None
+    if code_page is None:
+        event = "file is not UTF-8; read as Windows-1252"
+        log.warning(event, file=str(path), line=line, if_letters_are_wrong=advice)
+    return text

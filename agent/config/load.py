@@ -13,7 +13,7 @@ from agent.config.broker import BrokerConfig
 from agent.config.environment import PREFIX, read_environment
 from agent.config.files import exists, read_bytes, read_text
 from agent.config.models import Config
-from agent.config.names import read_names
+from agent.config.names import NamesFile
 from agent.model.errors import ConfigError, error_for
 from agent.model.mistakes import Location, explain
 
@@ -23,8 +23,16 @@ CREDENTIAL = "mqtt_password"
 Table = dict[str, Any]
 
 
-def load(file: Path | None, extra: Table | None = None, need_reader: bool = True) -> Config:
-    """`extra` wins over the environment, which wins over the file. Raises `ConfigError`."""
+def load(
+    file: Path | None,
+    extra: Table | None = None,
+    need_reader: bool = True,
+    names_file: NamesFile | None = None,
+) -> Config:
+    """`extra` wins over the environment, which wins over the file. Raises `ConfigError`.
+
+    Who needs no reader needs no names either, and their file is not read.
+    """
     if file is None and exists(DEFAULT_FILE):
         file = DEFAULT_FILE
     table = _read_toml(file) if file else {}
@@ -45,7 +53,7 @@ def load(file: Path | None, extra: Table | None = None, need_reader: bool = True
             f"{file or f'{DEFAULT_FILE} does not exist'}: no reader is configured. Add "
             f'[readers.door] with port = "/dev/ttyUSB0", or set {PREFIX}READERS__DOOR__PORT.'
         )
-    return _with_files(config, file)
+    return _with_files(config, file, (names_file or NamesFile()) if need_reader else None)
 
 
 def merge(table: Table, changes: Table, where: Location = ()) -> set[Location]:
@@ -98,7 +106,7 @@ def _origin(where: Location, from_environment: set[Location], file: Path | None)
     return f"{file} or the environment" if file and in_environment else str(file or "environment")
 
 
-def _with_files(config: Config, file: Path | None) -> Config:
+def _with_files(config: Config, file: Path | None, names_file: NamesFile | None) -> Config:
     """Makes paths absolute, from the file's folder, and reads the files that they name."""
     folder = file.absolute().parent if file else Path.cwd()
 
@@ -111,10 +119,10 @@ def _with_files(config: Config, file: Path | None) -> Config:
         mqtt = _with_password(config.mqtt.model_copy(update=absolute(config.mqtt)))
         tls_context(mqtt)
         config = config.model_copy(update={**absolute(config), "mqtt": mqtt})
-        if config.names_file is None:
+        if config.names_file is None or names_file is None:
             return config
         key = "names_file"
-        names = read_names(config.names_file, config.names_encoding)
+        names = names_file.read(config.names_file, config.names_encoding)
         if twice := names.keys() & config.names.keys():
             raise ConfigError(f"{min(twice)} is named in [names] too. Remove one.")
     except ConfigError as error:
