@@ -4,12 +4,15 @@ There is no thread, port or disk, and time passes only while the daemon waits. S
 seconds, and a run is the same every time.
 """
 
+import copy
 import heapq
 import itertools
+import logging
 import math
 import threading
 
 import orjson
+import structlog
 
 from agent.commands.admission import Submission
 from agent.config.models import Config
@@ -26,6 +29,15 @@ from tests.support.site import EVERYTHING, merged
 
 BRIDGE = "socket://bridge.invalid:4001"
 """A port of this name has a `bridge`. It is never opened."""
+
+
+def log_nothing():
+    """For a long run outside pytest."""
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))
+
+
+class Killed(BaseException):
+    """Ends the daemon wherever it is."""
 
 
 class SimulatedClock(Clock):
@@ -64,11 +76,12 @@ class MemoryPort:
         self.devices = devices
         self.plugged = True
         self.is_open = False
-        self.opened = 0
+        self.killed = False
+        self.opened_at = []
         bus = Bus(devices)
         self.bridge = Bridge(bus) if name.startswith("socket:") else None
-        self.on_read = lambda data: None
-        """Is shown what the daemon reads."""
+        self.on_bytes = lambda sent, data: None
+        """Is shown what the daemon writes and reads."""
         self._peer = self.bridge or bus
         self._clock = clock
         self._baud = None
@@ -79,10 +92,14 @@ class MemoryPort:
         self._peer.advance(clock.time)
         self.close()
 
+    @property
+    def opened(self):
+        return len(self.opened_at)
+
     def open(self, baud):
         self.set_baud(baud)
         self.is_open, self._received = True, b""
-        self.opened += 1
+        self.opened_at.append(self._clock.time)
         if self.bridge:
             self.bridge.connect()
 
@@ -100,6 +117,7 @@ class MemoryPort:
 
     def write(self, data):
         self._check()
+        self.on_bytes(True, data)
         self._peer.receive(data, self._baud)
 
     def read(self, timeout_s):
@@ -107,7 +125,7 @@ class MemoryPort:
         self._wait(timeout_s, for_data=True)
         data, self._received = self._received, b""
         if data:
-            self.on_read(data)
+            self.on_bytes(False, data)
         return data
 
     def rest(self, timeout_s):
@@ -126,12 +144,16 @@ class MemoryPort:
             if data and self.is_open and self.plugged:
                 self._received += data
             clock.advance_to(now)
+            if self.killed:
+                raise Killed
             if (for_data and self._received) or self._woken or now >= deadline:
                 self._woken = False
                 return
             now = min(deadline, peer.next_due(), clock.next_due())
 
     def _check(self):
+        if self.killed:
+            raise Killed
         if not self.plugged:
             raise LineError(f"Cannot open {self.name}: no such port.", "no_such_port")
 
@@ -184,6 +206,7 @@ class Gateway(Subscriber):
         self.config = {"gateway": "dock", "allow": EVERYTHING, "readers": tables}
         self.events, self.states, self.statuses, self.second_responses = [], [], [], []
         """Each but the last holds pairs of a time and what was published then."""
+        self._other_ports = {}
         self._ids = itertools.count(1)
         self.start()
 
@@ -201,14 +224,44 @@ class Gateway(Subscriber):
     def start(self):
         """Starts the daemon, as after a crash if one is running."""
         self.store.reopen()
+        self.running, self._at_kill = True, None
         events = EventEmitter(self.store, "dock", [self], self.clock)
         config = Config.model_validate(self.config)
-        self.readers = Readers(config, events, [self], lambda: None, lambda *_: self.port)
-        (self.worker,) = self.readers.lines
+        self.readers = Readers(config, events, [self], lambda: None, self._port_of)
+        self.worker = self.readers.lines[0]
         self.session = next(iter(self.readers.queues.values())).session
 
     def stop(self):
         self.worker.shut_down()
+
+    def kill(self):
+        """Like `kill -9`, for an action of the clock. Time goes on; `start` brings it back."""
+        self._at_kill = copy.deepcopy((self.store._notes, self.store._present))
+        self.running, self.port.killed = False, True
+
+    def step(self):
+        """One turn of the daemon, or a moment without it."""
+        try:
+            self.worker.step() if self.running else self.port.rest(0.05)
+        except Killed:
+            self.store._notes, self.store._present = self._at_kill
+            self.port.killed = False
+            self.port.close()
+
+    def add_line(self, name, device, **table):
+        """Restarts with one more reader on a port of its own. It runs only until it is online."""
+        self._other_ports[name] = MemoryPort(f"/dev/{name}", [device], self.clock)
+        self.config["readers"][name] = {"port": f"/dev/{name}", **table}
+        self.start()
+        worker, session = self.readers.lines[-1], self.readers.queues[name].session
+        for _ in range(1000):
+            worker.step()
+            if session.online:
+                return
+        raise AssertionError(f"{name} does not come online")
+
+    def _port_of(self, name, *_signals):
+        return self._other_ports.get(name.removeprefix("/dev/"), self.port)
 
     def reload(self, name="door", **table):
         self.config = merged(self.config, {"readers": {name: table}})
@@ -218,14 +271,14 @@ class Gateway(Subscriber):
     def run(self, duration_s):
         deadline = self.clock.time + duration_s
         while self.clock.time < deadline:
-            self.worker.step()
+            self.step()
 
     def until(self, condition, timeout_s=120):
         """Returns the time that it took."""
         began = self.clock.time
         while not condition():
             assert self.clock.time < began + timeout_s, f"not within {timeout_s} s"
-            self.worker.step()
+            self.step()
         return self.clock.time - began
 
     def post(self, command, name="door", **arguments):
@@ -260,13 +313,17 @@ class Gateway(Subscriber):
         return [e["event"] for _, e in self.events if fields.items() <= e.items()]
 
     def on_events(self, events):
-        self.events += [(self.clock.time, event) for event in events]
+        self._publish(self.events, *events)
 
     def on_state(self, reader, state):
-        self.states.append((self.clock.time, {"reader": reader, **state}))
+        self._publish(self.states, {"reader": reader, **state})
 
     def on_status(self, reader, online):
-        self.statuses.append((self.clock.time, {"reader": reader, "online": online}))
+        self._publish(self.statuses, {"reader": reader, "online": online})
 
     def on_second_response(self, reader, response):
         self.second_responses.append(response)
+
+    def _publish(self, record, *messages):
+        if self.running:
+            record += [(self.clock.time, message) for message in messages]

@@ -1,0 +1,97 @@
+"""Every exception that the checker makes, with the reason why no daemon could do better."""
+
+import math
+from functools import cached_property
+
+from tests.faults.spans import Spans
+
+ON_THE_WAY_S = 1.0
+"""Bytes may be this long in the reader's queue, on a slow line and in the bridge."""
+NOTICE_S = 3.0
+"""Silence shows nothing at once: an empty field is silent too, until the reader is asked."""
+IDLE_NOTICE_S = 15.0
+"""A reader that is not reading shows a reboot only when the right setting has its turn."""
+RETRY_S = 3.0
+"""A request that got no answer is waited for, and then sent again."""
+
+CUT = ("unplug", "dead_connection", "telnet", "kill", "restart")
+MISHAPS = ("lost_request", "garbled_request", "lost_reply", "garbled_reply", "unheard_stop")
+UNREACHABLE = (
+    *CUT, *MISHAPS, "late_reply", "bad_frames", "noise", "failing_frames", "hang", "stall",
+    "deaf_to_commands", "weak_supply",
+)  # fmt: skip
+
+
+class Allowances:
+    def __init__(self, history):
+        self._history = history
+
+    @cached_property
+    def booting(self):
+        """A reader that boots neither reads nor hears."""
+        return Spans(self._history.boots)
+
+    @cached_property
+    def unreachable(self):
+        """A reader that does not hear, or is not heard, cannot be stopped, set or asked."""
+        history = self._history
+        if "mute" in history.quirks:
+            return Spans([(-math.inf, math.inf)])
+        return (history.spans(*UNREACHABLE) | self.booting).grown(after=RETRY_S)
+
+    @cached_property
+    def streams_after_boot(self):
+        """Some readers stream from power-up, and in an empty field nothing tells of it."""
+        if not self._history.streams_unasked:
+            return Spans()
+        boots = self.booting.grown(after=IDLE_NOTICE_S)
+        return boots | (self.unreachable & boots).grown(after=IDLE_NOTICE_S) | self.first_contact
+
+    @cached_property
+    def first_contact(self):
+        """Until it has been found, a reader does what its flash says."""
+        online = self._history.said("running", "stopped", "paused")
+        return Spans([(-math.inf, min((start for start, _ in online), default=math.inf))])
+
+    @cached_property
+    def held_over_a_boot(self):
+        """A request that the network holds up can reach a reader that has rebooted meanwhile."""
+        stalls = self._history.spans("stall")
+        held = Spans(pair for pair in stalls if self.booting.touches(pair[0] - 0.2, pair[1]))
+        return held.grown(after=ON_THE_WAY_S)
+
+    @cached_property
+    def line_cut(self):
+        """What is sent into a cut line, or cut off by a failing supply, reaches nobody."""
+        spans = self._history.spans(*CUT, "brown_out", "power_cut", "weak_supply", "swap")
+        return spans.grown(before=ON_THE_WAY_S)
+
+    @cached_property
+    def held_and_dropped(self):
+        """What a stalled network holds is lost if the connection ends before it is through."""
+        ended = self.line_cut | self.searching
+        stalls = self._history.spans("stall", "late_reply")
+        return Spans(pair for pair in stalls if ended.touches(*pair)).grown(before=ON_THE_WAY_S)
+
+    @cached_property
+    def searching(self):
+        """After a real silence, the reader may be another, at another rate: until it is found
+        again, its bytes cannot be read, nor told from old ones. Streaming is no silence."""
+        history = self._history
+        silence = history.spans(*CUT, "hang", "failing_frames", "noise") | self.booting
+        silence |= Spans(p for p in history.spans("stall") if p[1] - p[0] > 4.01)
+        silence = silence.grown(after=NOTICE_S) | self.first_contact
+        online = history.said("running", "stopped", "paused", "sleeping", "carrier")
+        restarts = history.spans("kill", "restart").grown(after=NOTICE_S)
+        return Spans(pair for pair in ~online if silence.touches(*pair)) | restarts
+
+    @cached_property
+    def blind(self):
+        """Times in which a tag in the field cannot be heard of, whatever the radio does."""
+        kinds = (*CUT, "hang", "stall", "late_reply", "failing_frames", "deaf_radio", "weak_supply")
+        return self._history.spans(*kinds) | self.booting
+
+    @cached_property
+    def refusing(self):
+        """A reader cannot be made to take a setting. It reads on, if the alarm says so."""
+        return self._history.alarmed("settings_refused").grown(before=ON_THE_WAY_S)

@@ -1,0 +1,114 @@
+"""All that the checker is told: what the reader did and suffered, and what was published."""
+
+import math
+from dataclasses import dataclass, field
+
+from tests.faults.spans import Spans
+
+
+@dataclass
+class Fault:
+    kind: str
+    start: float
+    end: float = math.inf
+    detail: object = ""
+    lasting: bool = False
+    """It was alone, and lasted until the daemon had dealt with it or had had its time."""
+    probe: str | None = None
+    """A tag that came meanwhile. If it arrives, the daemon has cured the fault."""
+
+
+@dataclass
+class Command:
+    body: dict
+    sent: float
+    answered: float = math.inf
+    answer: dict | None = None
+    target: str | None = None
+    """The EPC that the tag was put into the field with."""
+    weak: bool = False
+    before: dict = field(default_factory=dict)
+    """By that first EPC, the banks of each tag in the field."""
+    after: dict = field(default_factory=dict)
+
+    @property
+    def name(self):
+        return self.body["command"]
+
+    @property
+    def ok(self):
+        return bool(self.answer and self.answer["ok"])
+
+
+@dataclass
+class Calm:
+    """The time after a group of faults. From `settled` on, nothing at all is done to the daemon."""
+
+    faults_from: float
+    start: float
+    probe: str
+    settled: float = math.inf
+    end: float = math.inf
+
+
+@dataclass
+class History:
+    """A list of pairs holds times, each with what came or changed then."""
+
+    line: str
+    default_mode: bool
+    quirks: tuple
+    table: dict
+    """The reader's table in the configuration."""
+    streams_unasked: bool
+    still_tags: list
+    began: float
+    ended: float = math.inf
+    faults: list = field(default_factory=list)
+    commands: list = field(default_factory=list)
+    calms: list = field(default_factory=list)
+    left: dict = field(default_factory=dict)
+    """When each tag that came by left the field."""
+    openings: list = field(default_factory=list)
+    """When the daemon opened its port."""
+
+    transmissions: list = field(default_factory=list)
+    reports: list = field(default_factory=list)
+    boots: list = field(default_factory=list)
+    readings: list = field(default_factory=list)
+    """Pairs: the reader's power, region, flash writes and beeps, looked at four times a second."""
+    images: list = field(default_factory=list)
+    """Pairs: the SHA-256 of each firmware image that the reader committed."""
+
+    events: list = field(default_factory=list)
+    states: list = field(default_factory=list)
+
+    def spans(self, *kinds):
+        """When any of these faults stood; without a kind, any fault."""
+        chosen = (fault for fault in self.faults if fault.kind in kinds or not kinds)
+        return Spans((fault.start, max(fault.end, fault.start + 1e-3)) for fault in chosen)
+
+    def busy(self, *names):
+        """When any of these commands was under way; without a name, any command."""
+        chosen = (command for command in self.commands if command.name in names or not names)
+        return Spans((command.sent, command.answered) for command in chosen)
+
+    def said(self, *activities):
+        """When a running daemon's `state` had one of these as `inventory`."""
+        spans = Spans.during(self.states, lambda state: state["inventory"] in activities)
+        return spans - self.spans("kill", "restart")
+
+    def alarmed(self, *names):
+        """When any of these alarms stood; without a name, any alarm."""
+        names = names or {event["alarm"] for _, event in self.events if "alarm" in event}
+        spans = Spans()
+        for name in names:
+            changes = [(at, e["event"]) for at, e in self.events if e.get("alarm") == name]
+            spans |= Spans.during(changes, lambda event: event == "raised")
+        return spans
+
+    def radio_on(self, *purposes):
+        return Spans((t.start, t.end) for t in self.transmissions if t.purpose in purposes)
+
+    def tag_events(self, kind):
+        return [(at, e["epc"]) for at, e in self.events if e["event"] == kind]
