@@ -1,6 +1,5 @@
 """Wiring, signals and shutdown."""
 
-import gc
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -25,6 +24,7 @@ from agent.mqtt.publisher import Publisher
 from agent.mqtt.requests import RequestTopics
 from agent.mqtt.topics import Topics
 from agent.service import logs, reload
+from agent.service.garbage import GarbageCollection
 from agent.service.heartbeat import Health
 from agent.service.readers import Readers
 from agent.service.systemd import Notifier
@@ -99,14 +99,13 @@ class Daemon:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._on_signal)
         workers = [self._store, self._connection, *self._readers.recorders, *self._readers.lines]
-        gc.freeze()  # What is loaded by now stays, so the collector need not go through it again.
-        gc.set_threshold(10_000)
+        garbage = GarbageCollection()
         for worker in workers:
             worker.start(self._wakeup.set)
         log.info("started", version=__version__, gateway=self._config.gateway)
         self._notifier.send("READY=1")
         try:
-            healthy = self._supervise(workers)
+            healthy = self._supervise(workers, garbage)
         finally:
             self._notifier.send("STOPPING=1")
             self._shut_down()
@@ -125,7 +124,7 @@ class Daemon:
         self._stop |= number != signal.SIGHUP
         self._wakeup.set()
 
-    def _supervise(self, workers: Sequence[Worker]) -> bool:
+    def _supervise(self, workers: Sequence[Worker], garbage: GarbageCollection) -> bool:
         tick_s = min(1.0, (self._notifier.watchdog_s or 4) / 4)
         reported = None
         while not self._stop:
@@ -150,6 +149,7 @@ class Daemon:
                 self._reload = False
                 self._take_new_config()
             self._tick()
+            garbage.tick()
             self._wakeup.wait(max(0.0, min(tick_s, self._health.tick())))
         self._tick()  # For what has happened since the last.
         return True

@@ -14,7 +14,7 @@ from tests.support.site import EPC, Site
 from tests.support.waiting import until
 
 NEW_TAGS_A_STEP, STEP_S, STAYS_STEPS = 4, 0.2, 10
-SETTLED_MB = 0.3
+SETTLED_MB, SETTLED_MB_AN_HOUR = 0.3, 0.25
 
 
 def churn(site, reader, minutes):
@@ -57,6 +57,18 @@ def replug(site):
     site.wires["door"].plug()
 
 
+def verdict(sixths, minutes):
+    """Of the last three steps, one may be the allocator taking a new block. Two are growth."""
+    steps = [after[0] - before[0] for before, after in itertools.pairwise(sixths[2:])]
+    an_hour = statistics.median(steps) * 6 * 60 / minutes
+    figures = f"{sum(steps):+.2f} MB in the second half; {an_hour:+.2f} MB an hour at the median"
+    if sixths[-1][1:] != sixths[0][1:]:
+        return "Not flat: the threads or descriptors have changed."
+    if an_hour >= SETTLED_MB_AN_HOUR or sum(steps) >= SETTLED_MB:
+        return f"Not flat: {figures}."
+    return f"Flat: {figures}."
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=30)
@@ -85,10 +97,9 @@ def main():
     ]
     print(f"{events} events in {minutes:g} minutes. Medians for each sixth of the run:")
     for megabytes, threads, descriptors in sixths:
-        print(f"{megabytes:6.1f} MB  {threads:g} threads  {descriptors:g} descriptors")
-    flat = sixths[5][0] - sixths[3][0] < SETTLED_MB and sixths[5][1:] == sixths[0][1:]
-    print("Flat." if flat else "Not flat.")
-    return 0 if flat else 1
+        print(f"{megabytes:7.2f} MB  {threads:g} threads  {descriptors:g} descriptors")
+    print(said := verdict(sixths, minutes))
+    return 0 if said.startswith("Flat") else 1
 
 
 if __name__ == "__main__":
