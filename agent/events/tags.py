@@ -96,9 +96,13 @@ class TagEvents:
             self._alarms.raise_("too_many_tags", message=message)
         elif "too_many_tags" in self._alarms and self.presence.has_room:
             self._alarms.clear("too_many_tags")
+        return bool(changes)
+
+    def keep_stored(self) -> None:
+        """Hands all present tags to a database that has taken the place of a damaged one."""
         if self._generation != self._events.store.generation:
             self.store_all()
-        return bool(changes)
+        self._zone_events.keep_stored()
 
     def store_all(self) -> None:
         self._generation = self._events.store.generation

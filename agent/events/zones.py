@@ -49,7 +49,10 @@ class ZoneEvents:
     def expire(self, reader: str, unseen_since: float) -> None:
         with self._lock:
             self._publish(self._zones.expire(reader, unseen_since))
-            if self._generation != self._events.store.generation:
+
+    def keep_stored(self) -> None:
+        if self._generation != self._events.store.generation:
+            with self._lock:
                 self._store_all()
 
     def set_reading(self, reader: str, reading: bool, now: float) -> None:

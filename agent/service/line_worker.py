@@ -50,6 +50,8 @@ class LineWorker(Worker):
     def step(self) -> None:
         line = self._line
         self.beat()
+        for session in self._sessions:
+            session.tags.keep_stored()
         try:
             self._keep_open()
             busy = False

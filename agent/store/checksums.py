@@ -1,6 +1,7 @@
 """What a stored row must add up to. SQLite returns a zeroed sector or a flipped bit unnoticed."""
 
 import re
+from functools import lru_cache
 from zlib import crc32
 
 import orjson
@@ -9,8 +10,13 @@ _FORMAT_1_TOPIC = re.compile(r"alarm|zone|(\w[\w. -]*)/(?:tag|alarm)")
 _TO_SIGNED = 1 << 31  # SQLite keeps a signed one in four bytes.
 
 
+@lru_cache(maxsize=128)
+def _of_name(name: str) -> int:
+    return crc32(name.encode())
+
+
 def of_message(row_id: int, topic: str, payload: bytes, alarm: bool) -> int:
-    return crc32(payload, crc32(f"{row_id} {alarm:d} {topic}\0".encode())) - _TO_SIGNED
+    return crc32(payload, _of_name(topic) ^ (2 * row_id + alarm)) - _TO_SIGNED
 
 
 def of_note(key: str, value: bytes) -> int:
@@ -18,7 +24,7 @@ def of_note(key: str, value: bytes) -> int:
 
 
 def of_tag(owner: str, epc: bytes, facts: bytes) -> int:
-    return crc32(b"%b\0%b\0%b" % (owner.encode(), epc, facts)) - _TO_SIGNED
+    return crc32(facts, crc32(epc, _of_name(owner))) - _TO_SIGNED
 
 
 def message_is_sound(

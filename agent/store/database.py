@@ -4,6 +4,7 @@ import contextlib
 import os
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -178,7 +179,8 @@ class Database:
     def commit(self, changes: Changes, delivered: Sequence[Sequence[int]]) -> None:
         """Writes the changes and deletes the ranges of ids, all or nothing."""
         notes = {k: checksums.of_note(k, v) if v else None for k, v in changes.notes.items()}
-        tags = {k: checksums.of_tag(*k, v) if v else None for k, v in changes.present.items()}
+        of_tag = checksums.of_tag
+        tags = {k: of_tag(k[0], k[1], v) if v else None for k, v in changes.present.items()}
         if owners := changes.forget_owners:
             tags = {tag: None for tag in self._tag_sums if tag[0] in owners} | tags
         with self._transaction():
@@ -188,7 +190,7 @@ class Database:
                 schema.migrate(self._db)
                 self.format = 2
             if changes.rows:
-                self._insert(list(changes.rows.values()))
+                self._insert(changes.rows)
             if tags:
                 self._write_tags(changes, tags)
             if notes:
@@ -201,24 +203,24 @@ class Database:
         self._note_sums.change(notes)
         self._tag_sums.change(tags)
 
-    def _insert(self, rows: list[Row]) -> None:
-        checked = [(*row, checksums.of_message(*row)) for row in rows]
+    def _insert(self, rows: Mapping[int, Row]) -> None:
+        checksum = checksums.of_message
+        checked = [(n, t, p, int(a), checksum(n, t, p, a)) for n, t, p, a in rows.values()]
         self._in_bulk("INSERT INTO outbox VALUES {}", "(?,?,?,?,?)", checked)
         commits, messages, size, first_id, last_id, notes, tags = self.totals
-        size += sum([len(row.payload) for row in rows]) + ROW_OVERHEAD_BYTES * len(rows)
-        first_id = min(first_id, min(rows).id) if messages else min(rows).id
-        last_id = max(last_id, max(rows).id)
+        size += sum([len(row.payload) for row in rows.values()]) + ROW_OVERHEAD_BYTES * len(rows)
+        first_id = min(first_id, min(rows)) if messages else min(rows)
+        last_id = max(last_id, max(rows))
         self.totals = Totals(commits, messages + len(rows), size, first_id, last_id, notes, tags)
 
     def _write_tags(self, changes: Changes, sums: Mapping[tuple[str, bytes], object]) -> None:
         for owner in changes.forget_owners:
             self._db.execute("DELETE FROM present WHERE owner = ?", (owner,))
-        there = [(*tag, facts, sums[tag]) for tag, facts in changes.present.items() if facts]
+        there = [(k[0], k[1], facts, sums[k]) for k, facts in changes.present.items() if facts]
         self._in_bulk("REPLACE INTO present VALUES {}", "(?,?,?,?)", there)
         gone: dict[str, list[tuple[bytes]]] = {}
-        for (owner, epc), facts in changes.present.items():
-            if not facts:
-                gone.setdefault(owner, []).append((epc,))
+        for owner, epc in [tag for tag, facts in changes.present.items() if not facts]:
+            gone.setdefault(owner, []).append((epc,))
         for owner, epcs in gone.items():
             self._in_bulk("DELETE FROM present WHERE owner = ? AND epc IN ({})", "?", epcs, owner)
 
@@ -281,17 +283,19 @@ class Database:
 
     def _delete(self, first: int, last: int, only: str = "") -> int:
         where = f"FROM outbox WHERE id BETWEEN ? AND ? {only}"
-        query = f"SELECT count(*), total({_SIZE}) {where}"
-        count, freed = self._db.execute(query, (first, last)).fetchone()
-        self._db.execute(f"DELETE {where}", (first, last))
         commits, messages, size, first_id, last_id, notes, tags = self.totals
+        freed = size
+        if only or first > first_id or last < last_id:
+            query = f"SELECT total({_SIZE}) {where}"
+            freed = int(self._db.execute(query, (first, last)).fetchone()[0])
+        count = self._db.execute(f"DELETE {where}", (first, last)).rowcount
         if count > messages:
             raise Damage("it has more messages than were written")
-        size = max(0, size - int(freed)) if count < messages else 0
+        size = max(0, size - freed) if count < messages else 0
         if first <= first_id <= last and count == last - first + 1:
             first_id = last + 1
         self.totals = Totals(commits, messages - count, size, first_id, last_id, notes, tags)
-        return int(count)
+        return count
 
     def _in_bulk(
         self, statement: str, slot: str, rows: Sequence[tuple[object, ...]], *first: object
@@ -302,8 +306,13 @@ class Database:
         while at < len(rows):
             count = min(_ROWS_AT_ONCE, 1 << (len(rows) - at).bit_length() - 1)
             values = (*first, *chain.from_iterable(rows[at : at + count]))
-            self._db.execute(statement.format(",".join([slot] * count)), values)
+            self._db.execute(_for_rows(statement, slot, count), values)
             at += count
 
     def _number(self, query: str) -> int:
         return int(self._db.execute(query).fetchone()[0])
+
+
+@cache
+def _for_rows(statement: str, slot: str, count: int) -> str:
+    return statement.format(",".join([slot] * count))

@@ -92,7 +92,7 @@ class Outbox:
         return self._state.hand_out()
 
     def add(self, messages: Iterable[tuple[str, bytes, bool]]) -> list[Row]:
-        rows = [Row(row_id, *message) for row_id, message in enumerate(messages, self._last_id + 1)]
+        rows = [Row._make((n, t, p, a)) for n, (t, p, a) in enumerate(messages, self._last_id + 1)]
         self._last_id += len(rows)
         self.unwritten.rows.update({row.id: row for row in rows})
         return rows

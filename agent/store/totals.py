@@ -27,12 +27,13 @@ class Checksums(dict[K, int]):
         return Sum(len(self), sum(self.values()))
 
     def total_with(self, changes: Mapping[K, int | None], total: Sum) -> Sum:
-        number, checksums = total
-        for key, new in changes.items():
-            old = self.get(key)
-            number += (old is None) - (new is None)
-            checksums += (new or 0) - (old or 0)
-        return Sum(number, checksums)
+        if not changes:
+            return total
+        old, new = list(map(self.get, changes)), list(changes.values())
+        return Sum(
+            total.number + old.count(None) - new.count(None),
+            total.checksums + sum(filter(None, new)) - sum(filter(None, old)),
+        )
 
     def change(self, changes: Mapping[K, int | None]) -> None:
         for key, new in changes.items():

@@ -130,3 +130,17 @@ def test_a_folder_that_only_systemd_can_make_ends_the_daemon(disk, site, door):
     daemon.process.send_signal(signal.SIGCONT)
     assert daemon.process.wait(40) == 1
     assert "systemd" in site.wait("alarm", alarm="storage_failed", lost_tags=1)["message"]
+
+
+def test_the_tags_of_an_offline_reader_reach_the_new_file(site):
+    site.reader(tags={"depart_after_s": 600}).field.add(EPC)
+    site.start(zones={"bay": ["door"]})
+    site.wait("zone")
+    site.wires["door"].unplug()
+    site.wait("door/alarm", alarm="reader_offline")
+    log = site.config["state_dir"] / "outbox.db-wal"
+    damage.zero(log, 0, log.stat().st_size)
+    log.unlink()
+    site.wait("alarm", alarm="storage_failed", event="cleared")
+    site.daemon.kill()
+    assert {owner for owner, _ in drained(log.parent).got.tags} == {"door", "#zones"}
