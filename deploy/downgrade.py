@@ -1,4 +1,4 @@
-"""Takes a state folder back to format 1, for release 0.1.0. Stop the daemon first.
+"""Takes a state folder back to format 1, for the first release. Stop the daemon first.
 
     sudo -u uhf2mqtt python3 - /var/lib/uhf2mqtt <deploy/downgrade.py
 

@@ -84,7 +84,7 @@ def test_a_kill_on_a_full_disk_is_told_at_the_next_start(disk, site, door):
         door.field.add(f"{number:024X}")
     until(lambda: site.daemon.logged("alarm raised"))
     copy = site.config["state_dir"] / "outbox.db"
-    until(lambda: Copy.read(copy).unwritten.events > 100, "the count beside the file")
+    until(lambda: Copy.read(copy).unwritten.tags > 100, "the count beside the file")
     site.daemon.kill()
     disk.free()
     after = drained(site.config["state_dir"])
