@@ -4,7 +4,7 @@ import gc
 import time
 
 _EVERY_S = 20.0
-_SHARE_OF_TIME = 1e-4
+_SHARE_OF_TIME = 5e-4
 
 
 class GarbageCollection:

@@ -140,6 +140,7 @@ def test_without_a_disk_memory_is_bounded_and_nothing_overtakes_the_file(tmp_pat
 def test_format_1_opens_whole(site):
     """The file was written by the first release, with its broker out of reach."""
     reader = site.reader()
+    reader.uuid = bytes.fromhex("CD072CD8BE6F9F62AC4C09C206E7E300")
     site.config["state_dir"].mkdir()
     shutil.copy(Path(__file__).with_name("format-1.db"), site.config["state_dir"] / "outbox.db")
     site.start()
