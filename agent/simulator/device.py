@@ -4,18 +4,16 @@ import math
 import random
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from typing import ClassVar, Self
 
-from agent.simulator.faults import Faults, Mishap, garble
+from agent.simulator.faults import Faults, Mishap, garble, happens
 from agent.simulator.field import Field, Tag
 from agent.simulator.records import KEPT, Purpose, Radio, Report, Transmission, Transmissions
+from agent.simulator.tasks import Task as Task
+from agent.simulator.tasks import Tasks
 from agent.simulator.timing import Timing, instant
 from agent.simulator.uart import Uart
-
-Task = Iterator[float]
-"""Work that takes time: it yields the seconds until it goes on."""
 
 _SUPPLY_HOLDS_S = 0.005
 _HUNG_S = 0.05
@@ -69,9 +67,8 @@ class Device(ABC):
         self.reported: deque[Report] = deque(maxlen=KEPT)
         self.intercept: Callable[[bytes], Mishap | None] = lambda _request: None
         """Called before each request, to say what goes wrong with it."""
-        self._planned: dict[int | None, deque[Mishap | None]] = {}
         self._mishap: Mishap | None = None
-        self._tasks: dict[str, tuple[float, Task]] = {}
+        self._tasks = Tasks()
         self._in, self._out = Uart(), Uart()
         self._unfinished, self._heard_at = b"", -math.inf
 
@@ -120,10 +117,10 @@ class Device(ABC):
 
     def start(self, name: str, task: Task) -> None:
         """Runs a task from now until it ends, is replaced or cancelled, or the reader reboots."""
-        self._tasks[name] = (max(self.now, self.deaf_until), task)
+        self._tasks.start(name, task, max(self.now, self.deaf_until))
 
     def cancel(self, name: str) -> None:
-        self._tasks.pop(name, None)
+        self._tasks.cancel(name)
 
     def draw(self, between: tuple[float, float]) -> float:
         return self.random.uniform(*between)
@@ -157,7 +154,7 @@ class Device(ABC):
     def transmit(self, seconds: float, purpose: Purpose = "access") -> None:
         """Spends time with the radio on. Does not return if the supply fails."""
         radio, start = self.radio(), max(self.now, self.busy_until)
-        fails = self._too_much(radio)
+        fails = self.faults.resets_at(radio.power)
         end = start + (_SUPPLY_HOLDS_S if fails else seconds)
         self.transmissions.append(Transmission(start, end, radio.power, radio.region, purpose))
         if fails:
@@ -171,9 +168,9 @@ class Device(ABC):
     def emit(self, frame: bytes) -> bool:
         """Sends one frame. False if it is lost or garbled on the way."""
         faults = self.faults
-        if self._mishap == "mute" or self._happens(faults.lost_frames):
+        if self._mishap == "mute" or happens(faults.lost_frames, self.random):
             return False
-        spoilt = self._mishap == "garble-reply" or self._happens(faults.garbled_frames)
+        spoilt = self._mishap == "garble-reply" or happens(faults.garbled_frames, self.random)
         at = max(self.now, self.busy_until)
         at += self._mishap if isinstance(self._mishap, float) else 0
         baud = self.baud
@@ -194,17 +191,17 @@ class Device(ABC):
 
     def once(self, code: int | None, mishap: Mishap, skip: int = 0, times: int = 1) -> None:
         """Makes the next request with this code go wrong; `None` stands for any code."""
-        self._planned[code] = deque([None] * skip + [mishap] * times)
+        self.faults.planned[code] = deque([None] * skip + [mishap] * times)
 
     def mend(self) -> None:
-        """Ends all of `faults`, and those planned with `once`."""
-        self.faults, self._planned = Faults(power_range=self.POWER_RANGE), {}
+        self.faults = Faults(power_range=self.POWER_RANGE)
 
     def reboot(self, after_s: float = 0.0) -> None:
         """Without a word. What it had begun to send still arrives."""
         self.boots += 1
         self.hung = False
-        self._unfinished, self._tasks = b"", {}
+        self._unfinished = b""
+        self._tasks.cancel()
         self.deaf_until = self.now + after_s + self.draw(self.timing.boot_s)
         self.outages.append((self.now, self.deaf_until))
         self.power_on()
@@ -212,9 +209,7 @@ class Device(ABC):
 
     def brown_out(self) -> None:
         """A dip in the supply: a reboot that also cuts off what it was sending."""
-        self._out.cut()
-        self.busy_until = self.now
-        self.reboot()
+        Device.power_cycle(self)
 
     def power_cycle(self, off_s: float = 0.0) -> None:
         """A family that keeps something through a reboot loses it here."""
@@ -230,17 +225,19 @@ class Device(ABC):
 
     def next_due(self) -> float:
         """Nothing happens before this time, unless the host sends or a fault is caused."""
-        return max(self.now, min(self._out.due, self._next_work()[0]))
+        return max(self.now, min(self._out.due, self._tasks.due, self._input_due()))
 
     def advance(self, now: float, baud: int | None = None) -> bytes:
         """Does all that is due by `now`, and returns what a host that listens at `baud` gets."""
-        while (work := self._next_work())[0] <= now:
-            self.now = max(self.now, work[0])
+        while (due := min(self._tasks.due, self._input_due())) <= now:
+            self.now = max(self.now, due)
             try:
-                if work[1] is None:
+                if due == self._input_due():
                     self._hear(*self._in.take())
+                elif self.hung:
+                    self._tasks.postpone(self.now + _HUNG_S)
                 else:
-                    self._resume(work[1])
+                    self._tasks.resume(self.now)
             except _SupplyFailed:
                 self.brown_out()
             self._watch_radio()
@@ -251,22 +248,8 @@ class Device(ABC):
             heard += data if baud in (None, sent_at) else b"\xfe\x80" * (len(data) // 4 + 1)
         return heard
 
-    def _next_work(self) -> tuple[float, str | None]:
-        """When, and which task; `None` for input."""
-        first: tuple[float, str | None] = (max(self._in.due, self.busy_until), None)
-        for name, (due, _) in self._tasks.items():
-            if due < first[0]:
-                first = (due, name)
-        return first
-
-    def _resume(self, name: str) -> None:
-        entry = self._tasks[name]
-        seconds = _HUNG_S if self.hung else next(entry[1], None)
-        if self._tasks.get(name) is entry:
-            if seconds is None:
-                del self._tasks[name]
-            else:
-                self._tasks[name] = (self.now + seconds, entry[1])
+    def _input_due(self) -> float:
+        return max(self._in.due, self.busy_until)
 
     def _hear(self, baud: int | None, data: bytes) -> None:
         if self.hung or self.now < self.deaf_until:
@@ -300,30 +283,15 @@ class Device(ABC):
             self.handle(request)
 
     def _mishap_of(self, request: bytes) -> Mishap | None:
-        faults, code = self.faults, self.code_of(request)
-        if faults.deaf_while_reading and self.transmitting:
+        if self.faults.deaf_while_reading and self.transmitting:
             return "ignore"
-        if mishap := self.intercept(request):
-            return mishap
-        with suppress(KeyError, IndexError):
-            return (self._planned.get(code) or self._planned[None]).popleft()
-        if self._happens(faults.lost_requests):
-            return "ignore"
-        if self._happens(faults.garbled_requests):
-            return "garble"
-        return "refuse" if code in faults.refused else None
-
-    def _happens(self, share: float) -> bool:
-        return share > 0 and self.random.random() < share
-
-    def _too_much(self, radio: Radio) -> bool:
-        return self.faults.resets_above is not None and radio.power > self.faults.resets_above
+        return self.intercept(request) or self.faults.of_request(self.code_of(request), self.random)
 
     def _watch_radio(self) -> None:
         radio = self.radio() if self.transmitting else None
         if radio != self.transmissions.radio:
             self.transmissions.switch(self.now, radio)
-        if radio and self._too_much(radio) and "supply" not in self._tasks:
+        if radio and self.faults.resets_at(radio.power) and "supply" not in self._tasks:
             self.start("supply", self._supply_failing())
 
     def _supply_failing(self) -> Task:

@@ -1,6 +1,7 @@
 """What can be wrong with a simulated reader of any family."""
 
 import random
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -31,6 +32,20 @@ class Faults:
     """Rounds go on, and no tag is heard."""
     odd_tag: bool = False
     """Each round has a tag that cannot be reported properly, in the families that show this."""
+    planned: dict[int | None, deque[Mishap | None]] = field(default_factory=dict)
+    """For the next requests with a code, or with any."""
+
+    def of_request(self, code: int, draw: random.Random) -> Mishap | None:
+        if planned := self.planned.get(code) or self.planned.get(None):
+            return planned.popleft()
+        if happens(self.lost_requests, draw):
+            return "ignore"
+        if happens(self.garbled_requests, draw):
+            return "garble"
+        return "refuse" if code in self.refused else None
+
+    def resets_at(self, power: float) -> bool:
+        return self.resets_above is not None and power > self.resets_above
 
     def noise(self, share: float) -> None:
         """Spoils this share of the frames in each direction: half are lost and half garbled."""
@@ -40,6 +55,10 @@ class Faults:
     def clamp(self, power: float) -> float:
         least, most = self.power_range or (power, power)
         return max(least, min(power, most))
+
+
+def happens(share: float, draw: random.Random) -> bool:
+    return share > 0 and draw.random() < share
 
 
 def garble(frame: bytes, draw: random.Random) -> bytes:

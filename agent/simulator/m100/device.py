@@ -8,6 +8,7 @@ from typing import ClassVar
 from agent.simulator.device import Device, Task
 from agent.simulator.field import Field, Tag, crc16
 from agent.simulator.m100 import air
+from agent.simulator.m100.frames import Framing
 from agent.simulator.m100.memory import (
     ALWAYS,
     CHANNEL_COUNTS,
@@ -66,7 +67,7 @@ class M100(Device):
         self.texts = ["M100 26dBm V1.0", "V2.3.5", "MagicRF"]
         self.inputs = {1: 0, 2: 0, 3: 0, 4: 0}
         """The level that each pin is held at from outside."""
-        self._head, self._end = (0xAA, 0xDD) if "aa-dd" in self.quirks else (0xBB, 0x7E)
+        self._framing = Framing(0xAA, 0xDD) if "aa-dd" in self.quirks else Framing(0xBB, 0x7E)
         self._boot_baud = baud or 115200
         self._kept = (0, True)
         self.power_on()
@@ -111,25 +112,13 @@ class M100(Device):
         super().receive(data, baud)
 
     def split(self, data: bytes) -> tuple[list[bytes], bytes]:
-        requests: list[bytes] = []
-        while (start := data.find(self._head)) >= 0:
-            data = data[start:]
-            plausible = not any(data[1:2] + data[3:4])
-            if plausible and (len(data) < 5 or len(data) < data[4] + 7):
-                return requests, data
-            request = data[: data[4] + 7] if plausible else b""
-            whole = self._intact(request)
-            framed = request[-1:] == bytes([self._end])
-            if whole or (framed and "ignores-garbled" not in self.quirks):
-                requests.append(request)
-            data = data[len(request) if whole else 1 :]
-        return requests, b""
+        return self._framing.split(data, wrong_sums="ignores-garbled" not in self.quirks)
 
     def code_of(self, request: bytes) -> int:
         return request[2]
 
     def send(self, kind: int, code: int, payload: bytes) -> None:
-        self.emit(self._frame(kind, code, payload))
+        self.emit(self._framing.frame(kind, code, payload))
 
     def refuse(self, request: bytes) -> None:
         self.send(1, 0xFF, b"\x17")
@@ -141,7 +130,7 @@ class M100(Device):
             return
         if self.rounds_left and code not in (0x27, 0x28) and not self._hears_while_polling():
             return
-        if not self._intact(request):
+        if not self._framing.intact(request):
             self.refuse(request)
             return
         try:
@@ -153,13 +142,6 @@ class M100(Device):
             as_request = code == 0x0B and "select-as-request" in self.quirks
             under_0c = code == 0x12 and "mode-under-12" not in self.quirks
             self.send(0 if as_request else 1, 0x0C if under_0c else code, answer)
-
-    def _frame(self, kind: int, code: int, payload: bytes) -> bytes:
-        body = bytes([kind, code, len(payload) // 256, len(payload) % 256]) + payload
-        return bytes([self._head]) + body + bytes([sum(body) % 256, self._end])
-
-    def _intact(self, request: bytes) -> bool:
-        return request[-2:] == bytes([sum(request[1:-2]) % 256, self._end])
 
     def _hears_while_polling(self) -> bool:
         if "answers-while-polling" in self.quirks:
@@ -294,7 +276,7 @@ class M100(Device):
             name += crc16(name)
         dbm = max(-127, min(round(self.field.signal_dbm(tag, 1)), 0))
         antenna = b"\1" if "antenna-byte" in self.quirks else b""
-        self.report(self._frame(2, code, bytes([dbm % 256]) + name + antenna), epc, 1)
+        self.report(self._framing.frame(2, code, bytes([dbm % 256]) + name + antenna), epc, 1)
 
     def _access(self, code: int, data: bytes) -> bytes:
         """Without a Select, the operation hits whichever tag answers first."""
