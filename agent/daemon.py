@@ -53,7 +53,7 @@ class Daemon:
         self._events = EventEmitter(self._store, config.gateway, self._bus)
         alarms = Alarms(self._events)
         storage_alarms = StorageAlarms(self._store, alarms)
-        end_removed_readers(config.readers, self._events, Labels(config.names))
+        end_removed_readers(config.readers, self._events, Labels(config.names, self._store.notes))
         topics = Topics(config.mqtt.base_topic, config.gateway)
         self._outgoing = outgoing = Outgoing(topics.prefix, self._store, alarms)
         client_id = config.mqtt.client_id or topics.prefix.rstrip("/").replace("/", "-")

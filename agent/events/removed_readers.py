@@ -1,6 +1,7 @@
 """A reader that was renamed or removed ends what it announced: its tags, zones and alarms."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import orjson
 
@@ -9,7 +10,18 @@ from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
 from agent.model.bus import Event
 from agent.model.clock import timestamp
-from agent.store.notes import ALARMS, ZONE_LAYOUT, ZONES_OWNER, PresentTag, ZoneSpot
+from agent.store.notes import (
+    ALARMS,
+    RUNNING,
+    SIGHTING,
+    VISIT_DETAILS,
+    WATCHED,
+    ZONE_LAYOUT,
+    ZONES_OWNER,
+    Kind,
+    PresentTag,
+    ZoneSpot,
+)
 from agent.store.store import Batch
 from agent.tags.presence import NO_PEAK
 
@@ -18,12 +30,18 @@ def end_removed_readers(readers: Collection[str], events: EventEmitter, labels: 
     """At the start, before the configured `readers` and the zones take up what is theirs."""
     store = events.store
     for reader in sorted(store.untaken_present.keys() - {*readers, ZONES_OWNER}):
+        crashed = {"interrupted": True} if store.notes.get(RUNNING, reader) else {}
         departures = [
-            _departure(reader, labels.of(epc), PresentTag(*orjson.loads(facts)))
+            _departure(reader, labels.of(epc), PresentTag(*orjson.loads(facts))) | crashed
             for epc, facts in store.take_present(reader).items()
         ]
         events.emit(f"{reader}/tag", departures, Batch((), reader, replace_present=True))
     _leave_zones(store.untaken_present.get(ZONES_OWNER, {}), readers, events, labels)
+    kinds: list[Kind[Any]] = [RUNNING, SIGHTING, VISIT_DETAILS, WATCHED]
+    for kind in kinds:
+        for name in store.notes.names(kind):
+            if name.partition("/")[0] not in readers:
+                store.notes.put(kind, name, None)
     for reader in store.notes.names(ALARMS):
         if reader and reader not in readers:
             alarms = Alarms(events, reader)

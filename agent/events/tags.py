@@ -4,16 +4,17 @@ import heapq
 from collections.abc import Iterable
 from typing import Any
 
-import orjson
-
+from agent.events import stored_visits
 from agent.events.alarms import Alarms
 from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
+from agent.events.sightings import Sightings
 from agent.events.zones import ZoneEvents
+from agent.model.bus import Event
 from agent.model.clock import timestamp
 from agent.model.options import TagOptions
 from agent.model.reads import TagRead
-from agent.store.notes import PresentTag, encode
+from agent.store.notes import RUNNING, Encoded
 from agent.store.store import Batch
 from agent.tags.presence import NO_PEAK, Change, Presence, Visit
 from agent.tags.reading_clock import ReadingClock
@@ -42,11 +43,9 @@ class TagEvents:
         self._scans: list[Presence] = []
         self._generation = events.store.generation
         self._turned_away = 0
-        self._started = now = self._now()
-        for epc, facts in events.store.take_present(name).items():
-            first, last, pc, antenna, reads, peak = PresentTag(*orjson.loads(facts))
-            read = TagRead(epc, pc, antenna)
-            self.presence.restore(Visit(read, reads, now, now, 0, peak, earlier=(first, last)))
+        self.sightings = Sightings(name, events.store.notes, labels, events.clock, self.clock)
+        for visit in stored_visits.restore(name, events.store, self._now()):
+            self.presence.restore(visit)
         self.set_reading(False)
 
     @property
@@ -99,16 +98,15 @@ class TagEvents:
         return bool(changes)
 
     def keep_stored(self) -> None:
-        """Hands all present tags to a database that has taken the place of a damaged one."""
+        """Catches up with a database that has replaced a damaged one, and with new names."""
         if self._generation != self._events.store.generation:
-            self.store_all()
+            self._store_all({})
+        if self.sightings.outdated and (notes := self.sightings.catch_up(self.presence.visits())):
+            self._events.store.submit(Batch(notes=notes))
         self._zone_events.keep_stored()
 
-    def store_all(self) -> None:
-        self._generation = self._events.store.generation
-        to_wall = self._to_wall()
-        present = {v.read.epc: self._facts(v, to_wall) for v in self.presence.visits()}
-        self._events.store.submit(Batch((), self._name, present, replace_present=True))
+    def shut_down(self) -> None:
+        self._store_all(self._events.store.notes.stage(RUNNING, self._name, None))
 
     def listing(self, presence: Presence, limit: int) -> dict[str, Any]:
         """The answer to `get_tags` and `scan`: the tags last seen most recently."""
@@ -123,19 +121,29 @@ class TagEvents:
         ]
         return {"count": presence.present, "reads": presence.reads, "tags": tags}
 
+    def _store_all(self, along: Encoded) -> None:
+        store, visits = self._events.store, self.presence.visits
+        self._generation = store.generation
+        notes = {**along, **self.sightings.catch_up(visits(), refresh=True)}
+        store.submit(stored_visits.batch_of(self._name, store, visits(), self._to_wall(), notes))
+
     def _publish(self, changes: list[Change]) -> None:
-        to_wall = self._to_wall()
-        name = self._name
-        events = [
-            {"event": event, "reader": name, **self._describe(visit, to_wall, event != "arrived")}
-            for event, visit in changes
-        ]
-        present = {
-            visit.read.epc: self._facts(visit, to_wall) if event == "arrived" else None
-            for event, visit in changes
-            if event != "seen"
-        }
-        self._events.emit(self._topic, events, Batch((), name, present))
+        now, to_wall, name, sightings = self._now(), self._to_wall(), self._name, self.sightings
+        events: list[Event] = []
+        present: dict[bytes, bytes | None] = {}
+        notes: dict[str, bytes | None] = {}
+        for kind, visit in changes:
+            fields = self._describe(visit, to_wall, kind != "arrived")
+            if kind == "arrived":
+                present[visit.read.epc] = stored_visits.row_of(visit, to_wall)
+                if "name" in fields:
+                    fields |= sightings.away(visit)
+                    notes |= sightings.present(visit)
+            elif kind == "departed":
+                present[visit.read.epc] = None
+                notes |= sightings.departed(visit, "name" in fields, now)
+            events.append({"event": kind, "reader": name, **fields})
+        self._events.emit(self._topic, events, Batch((), name, present, notes=notes))
 
     def _describe(self, visit: Visit, to_wall: float, history: bool) -> dict[str, Any]:
         read = visit.read
@@ -150,26 +158,21 @@ class TagEvents:
         fields["reads"] = visit.reads
         if read.extra:
             fields |= read.extra
-        if history:
-            first, last = self._span(visit, to_wall)
-            fields["first_seen"], fields["last_seen"] = timestamp(first), timestamp(last)
-            fields["dwell_s"] = round(max(last - first, visit.last - visit.first), 3)
-            if visit.peak_dbm != NO_PEAK:
-                fields["peak_rssi_dbm"] = visit.peak_dbm
+        first, last, peak = visit.wall_times(to_wall)
+        fields["first_seen"] = timestamp(first)
+        if not history:
+            return fields
+        fields["last_seen"] = timestamp(last)
+        fields["dwell_s"] = round(max(last - first, visit.last - visit.first), 3)
+        if visit.peak_dbm != NO_PEAK:
+            fields["peak_rssi_dbm"] = visit.peak_dbm
+            if peak is not None:
+                fields["peak_time"], fields["peak_antenna"] = timestamp(peak), visit.peak_antenna
+        if visit.interrupted:
+            fields["interrupted"] = True
+        if visit.shared_epc:
+            fields["shared_epc"] = True
         return fields
-
-    def _facts(self, visit: Visit, to_wall: float) -> bytes:
-        first, last = self._span(visit, to_wall)
-        read = visit.read
-        span = round(first, 3), round(last, 3)
-        return encode(PresentTag(*span, read.pc, read.antenna, visit.reads, visit.peak_dbm))
 
     def _to_wall(self) -> float:
         return self._events.clock.wall() - self._now()
-
-    def _span(self, visit: Visit, to_wall: float) -> tuple[float, float]:
-        """By the wall clock as it stands now, so a clock that was set meanwhile does no harm."""
-        if visit.earlier is None:
-            return visit.first + to_wall, visit.last + to_wall
-        first, last = visit.earlier
-        return first, last if visit.last == self._started else visit.last + to_wall

@@ -42,6 +42,10 @@ class ZoneEvents:
                 self._store_all()
                 self._store_layout()
 
+    def zone_of(self, epc: bytes) -> str | None:
+        """Takes no lock, so a subscriber may ask while it hears of a move."""
+        return self._zones.zone_of(epc)
+
     def observe(self, reader: str, reads: Iterable[TagRead], now: float, clock: float) -> None:
         with self._lock:
             self._publish(self._zones.observe(reader, reads, now, clock))

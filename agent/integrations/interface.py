@@ -1,11 +1,11 @@
 """All that an integration knows of the readers: it hears what is published, and sends requests."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Protocol
 
 from agent.config.models import Config
 from agent.model.bus import Subscriber
-from agent.model.payloads import ReaderHealth, Response
+from agent.model.payloads import NamedTag, ReaderHealth, Response
 
 
 class Integration(Subscriber):
@@ -30,7 +30,10 @@ class Gateway(Protocol):
     def health(self, reader: str) -> ReaderHealth:
         """As in the heartbeat."""
 
-    def present_at_start(self, reader: str) -> set[str]:
-        """The EPCs that get no `arrived` in this run. Only before any thread starts."""
+    def names(self) -> Mapping[str, str]:
+        """By EPC, from the files and from `set_name`. The mapping itself never changes."""
+
+    def named_tag(self, epc: str, name: str) -> NamedTag:
+        """As in `get_names`."""
 
     def wake(self) -> None: ...

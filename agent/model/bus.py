@@ -16,6 +16,9 @@ class Subscriber:
     def on_events(self, events: Sequence[Event]) -> None:
         """Tag, zone and alarm events, as they happen. A backlog is not told again."""
 
+    def on_name(self, epc: str, name: str | None) -> None:
+        """After `set_name`: what the tag is called now."""
+
     def on_status(self, reader: str, online: bool) -> None: ...
 
     def on_state(self, reader: str, state: State) -> None: ...

@@ -1,6 +1,7 @@
 """Time. The wall clock is used for labels only: every timer is monotonic."""
 
 import ctypes
+import os
 import time
 from functools import lru_cache
 from pathlib import Path
@@ -20,6 +21,10 @@ class Clock:
 
     def synced(self) -> bool:
         return synced()
+
+    def boot(self) -> str:
+        """The same for as long as `now` counts on, which it does across restarts of the daemon."""
+        return _boot_id()
 
 
 SYSTEM = Clock()
@@ -47,6 +52,14 @@ def _ask_kernel(_second: int) -> bool:
     # A zeroed struct timex asks without changing anything.
     state: int = adjtimex(ctypes.create_string_buffer(512)) if adjtimex else -1
     return _TIMESYNCD_FLAG.exists() if state < 0 else state != _TIME_ERROR
+
+
+@lru_cache(maxsize=1)
+def _boot_id() -> str:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text()[:8]
+    except OSError:
+        return os.urandom(4).hex()
 
 
 @lru_cache(maxsize=1)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
 from agent.model.settings import Bank
 from agent.model.values import NUMBER, Antenna, Byte, Epc, Model, choice, hex_digits
@@ -12,6 +12,7 @@ Permission = Literal[
     "read",
     "control",
     "configure",
+    "name",
     "write",
     "lock",
     "kill",
@@ -23,6 +24,7 @@ Permission = Literal[
 DEFAULT_PERMISSIONS: tuple[Permission, ...] = ("read", "control", "configure")
 MAX_REQUEST_BYTES = 64 * 1024
 MAX_IMAGE_BYTES = 4 * 1024 * 1024
+MAX_NAME_LENGTH = 200
 NO_PASSWORD = "00000000"
 
 Result = dict[str, Any]
@@ -31,6 +33,9 @@ Password = Annotated[str, hex_digits(8, 8)]
 Key = Annotated[str, hex_digits(32, 32)]
 Sha256 = Annotated[str, hex_digits(64, 64)]
 Data = Annotated[str, hex_digits(4, 256, 4)]
+Name = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_NAME_LENGTH)
+]
 Offset = Annotated[int, Field(ge=0, le=65535), NUMBER]
 Words = Annotated[int, Field(ge=1, le=64), NUMBER]
 GbBank = Annotated[Literal["info", "code", "secure", "user"], choice()]
@@ -65,6 +70,16 @@ class GetTags(Arguments):
 
 class Scan(GetTags):
     duration_s: Annotated[float, Field(gt=0, le=60), NUMBER] = 1
+
+
+class GetNames(Arguments):
+    after: Annotated[Epc | None, Field(description="The `next` of the page before")] = None
+    limit: Annotated[int, Field(ge=1, le=10_000), NUMBER] = 250
+
+
+class SetName(Arguments):
+    epc: Annotated[str, hex_digits(4, 124, 4)]
+    name: Annotated[Name | None, Field(description="`null` removes it")]
 
 
 class CheckAntenna(Arguments):
@@ -252,6 +267,7 @@ def _query(arguments: type[Arguments], summary: str) -> Spec:
 COMMANDS: dict[str, Spec] = {
     "get_state": _query(Arguments, "The reader's state"),
     "get_tags": _query(GetTags, "The tags that are present"),
+    "get_names": _query(GetNames, "The named tags, and where each was last read"),
     "get_temperature": _query(Arguments, "The reader's temperature"),
     "check_antenna": _query(CheckAntenna, "Whether an antenna is connected"),
     "get_gpio": _query(GetGpio, "The levels of the pins"),
@@ -269,6 +285,7 @@ COMMANDS: dict[str, Spec] = {
     "reboot": Spec("control", Arguments, "Reboot the reader"),
     "configure": Spec("configure", Configure, "Change some overrides"),
     "save": Spec("configure", Save, "Write unsaved settings to flash"),
+    "set_name": Spec("name", SetName, "Name a tag, for all readers of the gateway"),
     "write_tag": Spec("write", WriteTag, "Write a tag's memory"),
     "write_epc": Spec("write", WriteEpc, "Give a tag a new EPC"),
     "initialize_tag": Spec("write", OnTag, "Initialise a tag's EPC"),

@@ -35,6 +35,7 @@ class TagOptions(Model):
     repeat_s: Annotated[float, Field(ge=0, le=30 * DAY_S), NUMBER] = 0
     min_reads: Annotated[int, Field(ge=1, le=10_000), NUMBER] = 1
     min_rssi_dbm: Annotated[float, Field(ge=-128, le=0), NUMBER] | None = None
+    stay_rssi_dbm: Annotated[float, Field(ge=-128, le=0), NUMBER] | None = None
     include: Prefixes = Field(default_factory=list)
     exclude: Prefixes = Field(default_factory=list)
     max_present: Annotated[int, Field(ge=1, le=1_000_000), NUMBER] = 100_000

@@ -52,7 +52,7 @@ class Stamp(TypedDict):
 class TagFacts(TypedDict, total=False):
     """What is known of a tag besides its EPC."""
 
-    name: Annotated[str, _about("From `names` or `names_file`.")]
+    name: Annotated[str, _about("From `set_name`, `names` or `names_file`.")]
     gs1: Gs1
     pc: Annotated[Hex, _about("The Gen2 protocol control word.")]
     antenna: Annotated[int, _about("Of the latest read, as are `rssi_dbm` and `frequency_khz`.")]
@@ -63,10 +63,16 @@ class TagFacts(TypedDict, total=False):
     data: Annotated[Hex, _about("What `inventory.data` asks for.")]
     temperature_c: Annotated[float, _about("Of a sensor tag.")]
     signal: Annotated[int, _about("A signal strength on the reader's own scale.")]
-    first_seen: Annotated[Time, _about("Not in `arrived`, nor are the keys that follow.")]
-    last_seen: Time
+    first_seen: Annotated[Time, _about("The visit's first read.")]
+    last_seen: Annotated[Time, _about("Not in `arrived`, nor are the keys that follow.")]
     dwell_s: float
     peak_rssi_dbm: int
+    peak_time: Annotated[Time, _about("When `peak_rssi_dbm` was first read.")]
+    peak_antenna: int
+    interrupted: Annotated[
+        Literal[True], _about("After a crash: `reads`, `last_seen` and `dwell_s` may be too low.")
+    ]
+    shared_epc: Annotated[Literal[True], _about("The visit showed more than one TID.")]
 
 
 class TagEvent(Stamp, TagFacts):
@@ -75,6 +81,12 @@ class TagEvent(Stamp, TagFacts):
     event: Literal["arrived", "seen", "departed"]
     reader: str
     epc: Hex
+    away_s: NotRequired[
+        Annotated[float, _about("In a named tag's `arrived`: since this reader last read it.")]
+    ]
+    unwatched_s: NotRequired[
+        Annotated[float, _about("The part of `away_s` in which the reader may not have read.")]
+    ]
 
 
 class AlarmEvent(Stamp):
@@ -176,6 +188,37 @@ class TagListing(TypedDict):
     reads: Count
     tags: list[ListedTag]
     health: NotRequired[ReaderHealth]
+
+
+class NamedTag(TypedDict):
+    epc: Hex
+    name: str
+    present: bool
+    readers: Annotated[list[str], _about("Those that have it now.")]
+    last_seen: Annotated[Time | None, _about("`null` if no read of it is known.")]
+    last_reader: NotRequired[str]
+    last_antenna: NotRequired[int]
+    zone: NotRequired[Annotated[str, _about("Where it is now.")]]
+    age_s: NotRequired[Annotated[float, _about("Since `last_seen`, if the gateway can tell.")]]
+    clock_synced: NotRequired[Annotated[Literal[False], _about("`last_seen` may be wrong.")]]
+    interrupted: NotRequired[
+        Annotated[Literal[True], _about("It may have been read later, before a crash.")]
+    ]
+
+
+class NameListing(TypedDict):
+    """The result of `get_names`: one page, in the order of the EPCs."""
+
+    count: Annotated[Count, _about("Of all pages.")]
+    tags: list[NamedTag]
+    next: NotRequired[Annotated[Hex, _about("Send it as `after`. Left out on the last page.")]]
+
+
+class Named(TypedDict):
+    """The result of `set_name`."""
+
+    epc: Hex
+    name: Annotated[str | None, _about("In effect now. After a removal, that of the files.")]
 
 
 class Configured(TypedDict):

@@ -8,7 +8,9 @@ from agent.protocols.driver import Driver
 from agent.reader.session import Session
 from agent.reader.state import activity
 
-_ALWAYS = frozenset({"get_state", "get_tags", "start", "stop", "scan", "configure"})
+_ALWAYS = frozenset(
+    {"get_state", "get_tags", "start", "stop", "scan", "configure", "get_names", "set_name"}
+)
 _RATE_WINDOW_S = 2.0
 _UPDATE_S = 0.09
 

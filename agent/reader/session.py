@@ -236,8 +236,7 @@ class Session:
                         step()
         self.disconnect()
         self.flash.store()
-        if self.tags.presence.present:
-            self.tags.store_all()
+        self.tags.shut_down()
 
     def _take(self, trigger: Trigger) -> None:
         self._state = after(self._state, trigger)

@@ -1,21 +1,24 @@
 """Builds every configured reader on its line. This is also the integrations' `Gateway`."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 import orjson
 
 from agent.commands.admission import Admission, Responder, Submission
+from agent.commands.names import NameCommands
 from agent.commands.queue import CommandQueue
 from agent.config.models import Config, ReaderConfig
 from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
+from agent.events.named_tags import NamedTags
 from agent.events.zones import ZoneEvents
 from agent.line.line import Line
 from agent.line.ports import Port
 from agent.line.recorder import Recorder
 from agent.model.bus import Bus
-from agent.model.payloads import ReaderHealth
+from agent.model.payloads import NamedTag, ReaderHealth
 from agent.reader.finder import SharedLine
 from agent.reader.session import Session
 from agent.service.line_worker import LineWorker
@@ -31,7 +34,7 @@ class Readers:
         make_port: Callable[[str, bool | None, bool | None], Port] = Port,
     ) -> None:
         self.wake = wake
-        self._labels = labels = Labels(config.names)
+        self._labels = labels = Labels(config.names, events.store.notes)
         self._zones = ZoneEvents(config.zone_layout(), config.zone_margin_db, events, labels)
         self.queues: dict[str, CommandQueue] = {}
         self.admissions: dict[str, Admission] = {}
@@ -49,10 +52,14 @@ class Readers:
             for name, reader in readers.items():
                 reader = reader.model_copy(update={"baud": _first(readers, "baud")})
                 session = Session(name, reader, line, shared, events, labels, self._zones)
-                self.queues[name] = queue = CommandQueue(session, config, bus)
-                admission = Admission(name, config.allow, events.store, bus, queue.submit)
-                self.admissions[name] = admission
+                self.queues[name] = CommandQueue(session, config, bus)
             self.lines.append(LineWorker(line, [self.queues[name] for name in readers]))
+        tags = {name: self.queues[name].session.tags for name in config.readers}
+        self._named_tags = NamedTags(labels, tags, self._zones, events.clock)
+        names = NameCommands(labels, self._named_tags, bus)
+        for name, queue in self.queues.items():
+            submit = partial(names.take, queue.submit)
+            self.admissions[name] = Admission(name, config.allow, events.store, bus, submit)
 
     def reload(self, config: Config) -> None:
         self._labels.use(config.names)
@@ -73,9 +80,11 @@ class Readers:
     def health(self, reader: str) -> ReaderHealth:
         return self.queues[reader].reporter.health()
 
-    def present_at_start(self, reader: str) -> set[str]:
-        visits = self.queues[reader].session.tags.presence.visits()
-        return {visit.read.epc.hex().upper() for visit in visits}
+    def names(self) -> Mapping[str, str]:
+        return self._labels.names
+
+    def named_tag(self, epc: str, name: str) -> NamedTag:
+        return self._named_tags.describe(epc, name)
 
 
 def _first(readers: dict[str, ReaderConfig], key: str) -> Any:

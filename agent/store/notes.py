@@ -14,6 +14,7 @@ import orjson
 from pydantic import AfterValidator, Field, TypeAdapter
 from typing_extensions import TypedDict
 
+from agent.model.commands import Name
 from agent.model.options import Wanted
 from agent.model.payloads import Response
 from agent.model.settings import Values
@@ -46,6 +47,7 @@ OverrideTable = Annotated[dict[str, Any], AfterValidator(_has_sections)]
 AlarmDetails = Annotated[dict[str, Any], AfterValidator(_only_details)]
 TopicPart = Annotated[str, Field(pattern=r"^[^+#\x00]+$", max_length=1000)]
 WallTime = Annotated[float, Field(ge=-1e10, le=1e11)]
+Seconds = Annotated[float, Field(ge=-1e10, le=1e11)]
 
 
 CONFIG = "config"
@@ -188,6 +190,38 @@ class PresentTag(NamedTuple):
     peak_dbm: int
 
 
+class VisitDetails(NamedTuple):
+    """What a `PresentTag` has no room for. It holds while the first two fields agree with that."""
+
+    first_seen: WallTime
+    reads: int
+    peak_time: WallTime | None
+    peak_antenna: int
+    tid: str = ""
+    shared_epc: bool = False
+    interrupted: bool = False
+
+
+class Moment(NamedTuple):
+    wall: WallTime
+    synced: bool
+    boot: str
+    monotonic: Seconds
+    """Means something only during that boot."""
+
+
+class Sighting(NamedTuple):
+    """A reader's last known read of a named tag."""
+
+    read: Moment
+    antenna: int
+    away_from: Moment | None = None
+    """Where `away_s` begins. `None` while the tag is present."""
+    watched_s: Seconds = 0
+    """The reader's `WATCHED` at that moment."""
+    interrupted: bool = False
+
+
 class ZoneSpot(NamedTuple):
     """In the table `present`, under `ZONES_OWNER`."""
 
@@ -229,6 +263,13 @@ FLASH = Kind("flash/", FlashRecord)
 LINE = Kind("line/", LineRecord)
 DEVICE_IDENTITY = Kind("homeassistant/identity/", DeviceIdentity)
 LAST_TAG = Kind("homeassistant/last_tag/", LastTag)
+RUNNING = Kind("running/", bool)  # A clean stop removes it.
+VISIT_DETAILS = Kind("visits/", dict[str, VisitDetails])
+WATCHED: Kind[float] = Kind("watched/", Seconds)  # For how long it has read, in all runs.
+# By EPC.
+NAME: Kind[str] = Kind("name/", Name)
+# By reader, a slash and the EPC.
+SIGHTING = Kind("sighting/", Sighting)
 # By reader, a slash, the request's id as Python writes it, and for a `config` 16 digits of digest.
 ANSWER = Kind("answer/", Response)
 # One for the gateway.

@@ -14,9 +14,15 @@ NO_PEAK = -999
 DEPARTURES_AT_ONCE = 2000
 
 
+class WallTimes(NamedTuple):
+    first: float
+    last: float
+    peak: float | None
+
+
 @dataclass(slots=True)
 class Visit:
-    """`first` and `last` are monotonic times; `clock` is the reading clock at the last read."""
+    """Times are monotonic, but for `clock`, which is the reading clock at the last read."""
 
     read: TagRead
     reads: int
@@ -24,14 +30,44 @@ class Visit:
     last: float
     clock: float
     peak_dbm: int
-    report_at: float = -math.inf
+    peak_at: float
+    peak_antenna: int
+    tid: str = ""
+    """The first that it showed."""
+    shared_epc: bool = False
+    interrupted: bool = False
+    earlier: WallTimes | None = None
+    """For a visit that began before a restart. Its other times then begin at the restart."""
     arrived: bool = False
-    earlier: tuple[float, float] | None = None
-    """For a visit that began before a restart: first and last sighting by the wall clock."""
+    report_at: float = -math.inf
+
+    @property
+    def read_in_this_run(self) -> bool:
+        return self.earlier is None or self.last > self.first
+
+    def wall_times(self, to_wall: float) -> WallTimes:
+        """By the wall clock as it stands now, so a clock that was set meanwhile does no harm."""
+        if (earlier := self.earlier) is None:
+            return WallTimes(self.first + to_wall, self.last + to_wall, self.peak_at + to_wall)
+        return WallTimes(
+            earlier.first,
+            self.last + to_wall if self.read_in_this_run else earlier.last,
+            self.peak_at + to_wall if self.peak_at > self.first else earlier.peak,
+        )
+
+    def shows(self, tid: str) -> None:
+        """One that was read with more or fewer words is the same."""
+        if tid.startswith(self.tid):
+            self.tid = tid
+        elif not self.tid.startswith(tid):
+            self.shared_epc = True
 
     def copy(self) -> "Visit":
-        times = self.first, self.last, self.clock
-        return Visit(self.read, self.reads, *times, self.peak_dbm, 0, True, self.earlier)
+        return Visit(
+            self.read, self.reads, self.first, self.last, self.clock,
+            self.peak_dbm, self.peak_at, self.peak_antenna,
+            self.tid, self.shared_epc, self.interrupted, self.earlier, True,
+        )  # fmt: skip
 
 
 class Change(NamedTuple):
@@ -57,7 +93,9 @@ class Presence:
                 visit.report_at = visit.last + (options.repeat_s or math.inf)
         self._options = options
         self._include, self._exclude = tuple(options.include), tuple(options.exclude)
-        self._floor = -math.inf if options.min_rssi_dbm is None else options.min_rssi_dbm
+        floor = -math.inf if options.min_rssi_dbm is None else options.min_rssi_dbm
+        self._stay_floor = floor if options.stay_rssi_dbm is None else options.stay_rssi_dbm
+        self._floor = max(floor, self._stay_floor)  # What cannot keep a tag must not bring it.
 
     @property
     def has_room(self) -> bool:
@@ -67,10 +105,15 @@ class Presence:
     def visits(self) -> Iterator[Visit]:
         return (visit for visit in self._visits.values() if visit.arrived)
 
+    def find(self, epc: bytes) -> Visit | None:
+        """The visit of a tag that has arrived. Any thread may ask."""
+        visit = self._visits.get(epc)
+        return visit if visit and visit.arrived else None
+
     def visit_of(self, read: TagRead) -> Visit | None:
         """The visit that this read counted towards, if the tag has arrived."""
         visit = self._visits.get(read.epc)
-        strong = read.rssi_dbm is None or read.rssi_dbm >= self._floor
+        strong = read.rssi_dbm is None or read.rssi_dbm >= self._stay_floor
         return visit if visit and visit.arrived and strong else None
 
     def restore(self, visit: Visit) -> None:
@@ -87,7 +130,7 @@ class Presence:
             total += (times := read.times)
             if (dbm := read.rssi_dbm) is None:
                 dbm = NO_PEAK
-            elif dbm < floor:
+            elif dbm < floor and (dbm < self._stay_floor or not self.find(read.epc)):
                 continue
             if (visit := find(read.epc)) is not None:
                 visit.read = read
@@ -95,12 +138,15 @@ class Presence:
                 visit.last = now
                 visit.clock = clock
                 if dbm > visit.peak_dbm:
-                    visit.peak_dbm = dbm
+                    visit.peak_dbm, visit.peak_at, visit.peak_antenna = dbm, now, read.antenna
             elif self._admits(read.epc):
-                self._visits[read.epc] = visit = Visit(read, times, now, now, clock, dbm)
+                visit = Visit(read, times, now, now, clock, dbm, now, read.antenna)
+                self._visits[read.epc] = visit
                 self._deadlines.add(read.epc, clock)
             else:
                 continue
+            if read.extra and (tid := read.extra.get("tid", visit.tid)) != visit.tid:
+                visit.shows(str(tid))
             if now >= visit.report_at and (visit.arrived or visit.reads >= self._options.min_reads):
                 changes.append(Change("seen" if visit.arrived else "arrived", visit.copy()))
                 self.present += not visit.arrived

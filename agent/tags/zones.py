@@ -66,6 +66,9 @@ class Zones:
     def placed(self) -> Iterable[tuple[bytes, Spot]]:
         return ((epc, tag.spot) for epc, tag in self._tags.items())
 
+    def zone_of(self, epc: bytes) -> str | None:
+        return tag.zone if (tag := self._tags.get(epc)) else None
+
     def set_reading(self, reader: str, reading: bool, now: float) -> None:
         """The silence of a reader that is not reading says nothing about a tag."""
         self._reading_since[reader] = now if reading else math.inf

@@ -16,7 +16,7 @@ from agent.store.outbox import Outbox
 from tests.store import folders
 from tests.store.folders import Running, drained, event
 from tests.support import process, release
-from tests.support.site import EPC, EVERYTHING, OTHER
+from tests.support.site import EPC, OTHER
 from tests.support.waiting import until
 
 DOWNGRADE = Path(__file__).parents[2] / "deploy/downgrade.py"
@@ -122,7 +122,7 @@ def test_with_no_room_format_1_is_delivered_and_migrated_later(disk, free_bytes)
 def test_the_release_takes_up_a_downgraded_folder_and_hands_it_back(site, tmp_path):
     door = site.reader(tags={"depart_after_s": 600})
     door.field.add(EPC)
-    site.start(allow=EVERYTHING)
+    site.start(allow=["read", "configure", "write"])
     site.do("configure", settings={"power_dbm": 11})
     write = {"id": "w", "epc": EPC, "bank": "user", "offset": 0, "data": "1234"}
     answer = site.ask("write_tag", **write)

@@ -43,6 +43,8 @@ class Killed(BaseException):
 class SimulatedClock(Clock):
     def __init__(self):
         self.time = 1000.0
+        self.is_set = True
+        self.boots = 0
         self._due = []
         self._order = itertools.count()
 
@@ -50,10 +52,13 @@ class SimulatedClock(Clock):
         return self.time
 
     def wall(self):
-        return 1_800_000_000 + self.time
+        return 1_800_000_000 * self.is_set + self.time
 
     def synced(self):
-        return True
+        return self.is_set
+
+    def boot(self):
+        return str(self.boots)
 
     def later(self, delay_s, action):
         """Runs an action at that time, also in the middle of what the daemon is doing."""
@@ -230,6 +235,14 @@ class Gateway(Subscriber):
         self.readers = Readers(config, events, [self], lambda: None, self._port_of)
         self.worker = self.readers.lines[0]
         self.session = next(iter(self.readers.queues.values())).session
+
+    def reboot(self, off_s, synced):
+        """Cuts the host's power. The reader has its own."""
+        self.port.close()
+        self.port.rest(0)
+        self.port.rest(off_s)
+        self.clock.boots, self.clock.is_set = self.clock.boots + 1, synced
+        self.start()
 
     def stop(self):
         self.worker.shut_down()

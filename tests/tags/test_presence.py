@@ -72,6 +72,28 @@ def test_a_read_without_signal_strength_passes_the_floor():
     ]
 
 
+def test_a_weak_read_keeps_a_tag_but_does_not_bring_it():
+    presence = Presence(TagOptions(min_rssi_dbm=-60, stay_rssi_dbm=-70, min_reads=2))
+    assert presence.observe([tag(1, -65), tag(1, -60), tag(1, -65)], 0, 0) == []
+    assert told(presence.observe([tag(1, -55)], 1, 1)) == [("arrived", 1)]
+    presence.observe([tag(1, -70)], 5, 5)
+    presence.observe([tag(1, -71)], 9, 9)
+    assert presence.expire(9.9) == [] and told(presence.expire(10)) == [("departed", 1)]
+
+
+def test_a_read_too_weak_to_keep_a_tag_does_not_bring_it():
+    presence = Presence(TagOptions(stay_rssi_dbm=-70))
+    assert told(presence.observe([tag(1, -71), tag(2, -70)], 0, 0)) == [("arrived", 2)]
+
+
+def test_the_peak_is_the_first_of_the_strongest_reads():
+    presence = Presence(TagOptions())
+    for now, (antenna, dbm) in enumerate([(1, -70), (2, -50), (3, -50), (4, -60)]):
+        presence.observe([tag(1, dbm)._replace(antenna=antenna)], now, now)
+    (departed,) = presence.expire(99)
+    assert (departed.visit.peak_at, departed.visit.peak_antenna) == (1, 2)
+
+
 def test_a_new_filter_lets_a_visit_run_to_its_end():
     presence = Presence(TagOptions())
     presence.observe([tag(1)], 0, 0)

@@ -26,10 +26,14 @@ _PUBLISHED = (
     payloads.Progress,
     payloads.TagListing,
     payloads.Configured,
+    payloads.NameListing,
+    payloads.Named,
 )
 _RESULTS = {
     "State": ["get_state"],
     "TagListing": ["get_tags", "scan"],
+    "NameListing": ["get_names"],
+    "Named": ["set_name"],
     "Configured": ["configure", CONFIG],
 }
 _FOLDER = "#/components/schemas/"

@@ -6,10 +6,11 @@ import structlog
 
 from agent.config.files import decode_text, read_bytes
 from agent.config.names import workbook
-from agent.config.names.cells import MAX_NAME_LENGTH, like_epc, parse_epc, parse_name
+from agent.config.names.cells import like_epc, parse_epc, parse_name
 from agent.config.names.columns import find_layout
 from agent.config.names.entries import Entries, RowError
 from agent.config.names.rows import Row, split_rows
+from agent.model.commands import MAX_NAME_LENGTH
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
 

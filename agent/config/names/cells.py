@@ -2,10 +2,10 @@
 
 import re
 
+from agent.model.commands import MAX_NAME_LENGTH
 from agent.model.mistakes import shown
 from agent.model.values import clean_hex
 
-MAX_NAME_LENGTH = 200
 ROUNDED = re.compile(r"\d+([.,]\d+)?E\+\d+|\d+[.,]\d+(E-?\d+)?", re.IGNORECASE)
 _NOT_HEX = re.compile("[^0-9a-fA-F]")
 _DECORATION = re.compile(r"[\s:xX-]")

@@ -5,7 +5,6 @@ import unicodedata
 from dataclasses import dataclass, field
 
 from agent.config.names.cells import (
-    MAX_NAME_LENGTH,
     ROUNDED,
     like_epc,
     parse_epc,
@@ -14,6 +13,7 @@ from agent.config.names.cells import (
 )
 from agent.config.names.columns import Layout
 from agent.config.names.rows import Row
+from agent.model.commands import MAX_NAME_LENGTH
 from agent.model.mistakes import shown
 from agent.model.spreadsheet import unguarded
 

@@ -42,6 +42,7 @@ class HomeAssistant(Integration):
     ) -> None:
         self._options = options = config.homeassistant
         self._outgoing = outgoing
+        self._gateway = gateway
         self._wake = gateway.wake
         own = Topics(config.mqtt.base_topic, config.gateway)
         self._topics = topics = HomeAssistantTopics(own, config.gateway, options.discovery_prefix)
@@ -50,8 +51,7 @@ class HomeAssistant(Integration):
         readers = list(config.readers) if options.enabled else []
         self._devices = {name: Device(name, topics, gateway, outgoing, notes) for name in readers}
         self._triggers = {name: Triggers(topics, name, options, outgoing) for name in readers}
-        present = {name: gateway.present_at_start(name) for name in readers}
-        self._named = NamedTags(topics, outgoing, present)
+        self._named = NamedTags(topics, outgoing, gateway)
         self._born = False
         forget_others(readers, notes)
         connection.subscribe(options.status_topic, self._on_birth)
@@ -66,19 +66,25 @@ class HomeAssistant(Integration):
     # The main thread.
 
     def reload(self, config: Config) -> None:
-        self._config, options = config, self._options
+        self._config = config
+        self._use_names()
+
+    def _use_names(self) -> None:
+        options, self._names = self._options, self._gateway.names()
         limit = options.max_sensors if options.enabled else 0
-        if 0 < limit < len(config.names):
+        if 0 < limit < len(self._names):
             log.warning(
                 "only the first names get a presence sensor",
-                names=len(config.names),
+                names=len(self._names),
                 advice=f"homeassistant.max_sensors is {limit}.",
             )
-        names = dict(islice(config.names.items(), limit))
+        names = dict(islice(self._names.items(), limit))
         self._named.use(names)
         self._announced.want(options.enabled, self._devices, names)
 
     def tick(self) -> None:
+        if self._gateway.names() is not self._names:
+            self._use_names()
         if self._born:
             self._born = False
             self._announce_again()
@@ -103,15 +109,18 @@ class HomeAssistant(Integration):
             self._born = True
             self._wake()
 
-    # A reader's thread.
+    # The thread that made the news.
 
     def on_events(self, events: Sequence[Event]) -> None:
         for event in events:
             if device := self._devices.get(reader := event.get("reader", "")):
                 device.on_event(event)
-                if (kind := event["event"]) in ("arrived", "departed"):
+                if event["event"] in ("arrived", "departed"):
                     self._triggers[reader].tell(event, device.depart_after_s(self._config))
-                    self._named.moved(reader, event["epc"], kind == "arrived")
+                    self._named.moved(event["epc"])
+
+    def on_name(self, epc: str, name: str | None) -> None:
+        self._wake()
 
     def on_state(self, reader: str, state: State) -> None:
         if device := self._devices.get(reader):

@@ -9,21 +9,17 @@ import orjson
 
 from agent.integrations.homeassistant import discovery
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
+from agent.integrations.interface import Gateway
 from agent.mqtt.outgoing import Outgoing
 
 _CATCH_UP_S = 0.5
 
 
 class NamedTags:
-    """`present` has the EPCs that each reader begins with: those get no `arrived`."""
-
-    def __init__(
-        self, topics: HomeAssistantTopics, outgoing: Outgoing, present: dict[str, set[str]]
-    ) -> None:
+    def __init__(self, topics: HomeAssistantTopics, outgoing: Outgoing, gateway: Gateway) -> None:
         self._topics = topics
         self._outgoing = outgoing
-        self._present = present
-        """The unnamed too, as a reload may name a tag that is there already."""
+        self._gateway = gateway
         self._names: Mapping[str, str] = {}
         self._lock = threading.Lock()
         self._available = False
@@ -47,10 +43,9 @@ class NamedTags:
                 status = b"online" if available else b"offline"
                 self._outgoing.retain(self._topics.sensors_status, status)
 
-    def moved(self, reader: str, epc: str, here: bool) -> None:
+    def moved(self, epc: str) -> None:
         """On the reader's thread."""
         with self._lock:
-            (self._present[reader].add if here else self._present[reader].discard)(epc)
             if epc in self._names:
                 self._publish(epc)
 
@@ -74,6 +69,6 @@ class NamedTags:
         self._outgoing.retain(self._topics.tag_config(epc), message)
 
     def _publish(self, epc: str) -> None:
-        readers = [reader for reader, epcs in self._present.items() if epc in epcs]
+        readers = self._gateway.named_tag(epc, self._names[epc])["readers"]
         payload = bytes(memoryview(orjson.dumps({"epc": epc, "readers": readers})))
         self._outgoing.retain(self._topics.presence(epc), payload)

@@ -11,7 +11,7 @@ from agent.model import clock
 from agent.model.bus import Event
 from agent.mqtt.outgoing import Outgoing
 
-_PASSED_ON = ("id", "epc", "name", "antenna", "rssi_dbm", "dwell_s", "gs1")
+_PASSED_ON = ("id", "epc", "name", "antenna", "rssi_dbm", "away_s", "unwatched_s", "dwell_s", "gs1")
 _OVERDUE_S = 10.0
 # A pallet of unnamed tags must not push a named one out of the queue, nor keep it waiting.
 _UNNAMED_PER_S, _UNNAMED_BURST = 20, 100
