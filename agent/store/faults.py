@@ -4,6 +4,7 @@ import sqlite3
 
 FAULTS = (sqlite3.Error, OSError, UnicodeDecodeError, MemoryError)
 """SQLite asks for as much memory as a damaged row claims to need."""
+_UNREADABLE = (sqlite3.SQLITE_IOERR_READ, sqlite3.SQLITE_IOERR_SHORT_READ)
 _DAMAGE_CODES = (
     sqlite3.SQLITE_ERROR,
     sqlite3.SQLITE_CORRUPT,
@@ -21,6 +22,4 @@ class Damage(sqlite3.DatabaseError):
 def is_damage(error: Exception) -> bool:
     """Whether the file is at fault, rather than a disk that cannot be written."""
     code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
-    return not isinstance(error, OSError) and (
-        code & 0xFF in _DAMAGE_CODES or code == sqlite3.SQLITE_IOERR_READ
-    )
+    return not isinstance(error, OSError) and (code & 0xFF in _DAMAGE_CODES or code in _UNREADABLE)

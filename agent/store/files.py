@@ -36,6 +36,10 @@ class OpenFiles:
         """Whether another database has taken the name."""
         return self._path.exists() and not _is_at(self.file, self._path)
 
+    @property
+    def deleted(self) -> bool:
+        return any(n is not None and not os.fstat(n).st_nlink for n in (self.file, self.log))
+
     def sync(self) -> None:
         """Makes what is committed survive a power cut."""
         if self.log is not None:

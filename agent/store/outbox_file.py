@@ -153,7 +153,7 @@ class OutboxFile:
     @property
     def only_in_descriptors(self) -> bool:
         """Whether what is being rescued was deleted, and so ends with this process."""
-        return not files.being_rescued(self.path)
+        return any(file.files.deleted for file in self.rescue.files) if self.rescue else False
 
     def end_rescue(self) -> None:
         """Once all of it is committed."""

@@ -9,12 +9,13 @@ from random import Random
 
 import pytest
 
+from agent.store.store import Batch
 from tests.store import folders
-from tests.store.folders import differences, drained, event
+from tests.store.folders import Running, differences, drained, event
 from tests.support.damage import strike
 
 SEEDS = int(os.environ.get("DAMAGE_SEEDS", "60"))
-WRITTEN = {event(number): number for number in range(800)}
+WRITTEN = {event(number): number for number in range(5000)}
 KINDS = {
     "stopped": folders.fill,
     "killed": lambda folder: folders.fill(folder, killed=True),
@@ -60,6 +61,33 @@ def test_nothing_is_corrupt_and_all_loss_is_counted(tmp_path, name):
         assert (again.got.notes, again.got.tags) == (run.got.notes, run.got.tags)
         assert not list(folder.glob("*rescuing*"))
     assert losses > SEEDS / 10
+
+
+def test_damage_under_a_running_store_is_counted_then_or_at_the_next_start(tmp_path):
+    held = folders.fill(tmp_path / "original", killed=True)
+    later = [event(number) for number in range(800, 5000)]  # More than SQLite keeps in memory.
+    for seed in range(SEEDS // 4):
+        random, folder = Random(seed), tmp_path / "state"
+        shutil.rmtree(folder, ignore_errors=True)
+        shutil.copytree(tmp_path / "original", folder)
+        with Running(folder) as run:
+            for part in (later[:4000], later[4000:]):
+                run.store.submit(Batch(part))
+                assert run.store.flush().wait(30)
+                print("seed", seed, strike(folder, random))
+            if seed % 2:
+                run.drain()
+        again = drained(folder)
+        got = dict.fromkeys(run.got.events + again.got.events)
+        # What was delivered before the damage may come again, and at any time.
+        numbers = [WRITTEN[message] for message in got if WRITTEN[message] >= 200]
+        assert numbers == sorted(numbers)
+        for what, lost in (
+            ("events", len(held.events + later) - len(numbers)),
+            ("notes", differences(held.notes, again.got.notes)),
+        ):
+            assert lost <= run.told(what) + again.told(what)
+        assert "unwritable" not in {alarm["reason"] for alarm in run.raised + again.raised}
 
 
 def test_format_1_loses_no_event_untold(tmp_path):
