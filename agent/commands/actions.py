@@ -6,8 +6,9 @@ from typing import Any
 from agent.commands.firmware_images import FirmwareImages
 from agent.commands.maintenance import Maintenance
 from agent.commands.request import Request
+from agent.commands.upgrades import Upgrades
 from agent.model.bus import Bus
-from agent.model.commands import Carrier, Configure, GetTags, Result, Scan, Upgrade
+from agent.model.commands import Beep, Carrier, Configure, GetTags, Result, Scan, Upgrade
 from agent.model.errors import Failure
 from agent.model.payloads import Progress
 from agent.reader.reporter import Reporter
@@ -27,7 +28,8 @@ class Actions:
         self._session = session
         self._reporter = reporter
         self._bus = bus
-        self._maintenance = maintenance = Maintenance(session, images)
+        maintenance = Maintenance(session)
+        self._upgrades = Upgrades(session, images)
         self._scans: list[tuple[float, int, Presence, Request]] = []
         """When each ends, its limit, what it has seen, and its request."""
         self._without_reader: dict[str, Callable[[Any], Result]] = {
@@ -43,6 +45,7 @@ class Actions:
         self._when_halted: dict[str, Callable[[Connected, Any], Result]] = {
             "sleep": self._sleep,
             "carrier": self._carrier,
+            "beep": self._beep,
             "save": maintenance.save,
             "reboot": maintenance.reboot,
             "set_baud": maintenance.set_baud,
@@ -115,6 +118,16 @@ class Actions:
         self._session.switch(connected, on)
         return {"inventory": activity(self._session.follow_orders())}
 
+    def _beep(self, connected: Connected, arguments: Beep) -> Result:
+        """`on_read` is `settings.buzzer`, so that `state` shows it and no check undoes it."""
+        if arguments.on_read is not None:
+            change = ConfigChange(None, "configure", {"settings": {"buzzer": arguments.on_read}})
+            pending = self._session.configure(change).get("pending")
+            return {"on_read": arguments.on_read} | ({"pending": True} if pending else {})
+        if "beep" not in connected.driver.actions:
+            raise Failure("unsupported", "This reader cannot beep once; give on_read")
+        return connected.driver.actions["beep"](arguments)
+
     def _sleep(self, connected: Connected, _arguments: object) -> Result:
         self._session.sleep(connected)
         return {"inventory": "sleeping"}
@@ -131,4 +144,4 @@ class Actions:
             for subscriber in self._bus:
                 subscriber.on_progress(self._session.name, progress)
 
-        return self._maintenance.upgrade(connected, arguments, report)
+        return self._upgrades.run(connected, arguments, report)

@@ -1,22 +1,16 @@
 """Commands after which the reader may be somewhere else, or something else."""
 
-from collections.abc import Callable
-
-from agent.commands.firmware_images import FirmwareImages
-from agent.model.commands import Arguments, Result, Save, SetAddress, SetBaud, Upgrade
+from agent.model.commands import Arguments, Result, Save, SetAddress, SetBaud
 from agent.model.errors import Failure
 from agent.protocols.registry import FAMILIES
 from agent.reader.session import Connected, Session
-
-_PROGRESS_S = 0.2
 
 
 class Maintenance:
     """Before a move, the new location is noted on disk, so the reader is found after any crash."""
 
-    def __init__(self, session: Session, images: FirmwareImages) -> None:
+    def __init__(self, session: Session) -> None:
         self._session = session
-        self._images = images
 
     def save(self, connected: Connected, arguments: Save) -> Result:
         connected.radio.verify()  # After a silent reboot there may be nothing left to save.
@@ -79,25 +73,6 @@ class Maintenance:
         finally:
             session.disconnect()
         return {}
-
-    def upgrade(
-        self, connected: Connected, arguments: Upgrade, report: Callable[[int, int], None]
-    ) -> Result:
-        image = self._images.find(arguments.sha256)
-        reported_at = 0.0
-
-        def progress(sent: int) -> None:
-            nonlocal reported_at
-            if sent == len(image) or self._session.line.now() - reported_at >= _PROGRESS_S:
-                reported_at = self._session.line.now()
-                report(sent, len(image))
-
-        try:
-            progress(0)
-            connected.driver.upgrade(arguments.target, image, progress)
-        finally:
-            self._session.disconnect()
-        return {"target": arguments.target, "size_bytes": len(image)}
 
     def _saving(self, save: bool | None) -> bool:
         return bool(save) or self._session.wanted.save

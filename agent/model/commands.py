@@ -144,6 +144,7 @@ class Upload(Arguments):
 class Upgrade(Arguments):
     sha256: Sha256
     target: Annotated[Literal["application", "baseband"], choice()] = "application"
+    power_cycled: bool = False
 
 
 class Raw(Arguments):
@@ -184,6 +185,7 @@ class WriteTag(_Write):
 
 class WriteEpc(OnTag):
     new_epc: Annotated[str, hex_digits(4, 124, 4)]
+    unique: bool = False
 
 
 class LockTag(OnTag):

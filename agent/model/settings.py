@@ -103,6 +103,7 @@ class ReaderSettings(Model):
     duty_cycle: DutyCycle | None = None
     keepalive_ms: Milliseconds | None = None
     select: Select | None = None
+    buzzer: bool | None = None
 
     channel: Byte | None = None
     hopping: bool | None = None

@@ -11,6 +11,7 @@ from agent.model.options import InventoryOptions, Mode
 from agent.model.settings import Values
 from agent.protocols.channel import Channel
 from agent.protocols.describe import FrameAt
+from agent.protocols.journal import Journal
 from agent.protocols.link import Link
 
 Action = Callable[[Any], Result]
@@ -102,6 +103,9 @@ class Driver(ABC):
         """Feature `get_temperature`. Also tried during inventory, where it may go unanswered."""
         raise unsupported("measure its temperature")
 
+    def recover(self, journal: Journal) -> None:  # noqa: B027 (most families need none)
+        """Follows `prepare`. Puts back what the journal lists, and keeps it from then on."""
+
     def tidy(self) -> None:  # noqa: B027 (most families leave nothing behind)
         """Undoes passing state that a failed command left, so that no save can keep it."""
 
@@ -149,8 +153,9 @@ class Driver(ABC):
 
     def capabilities(self) -> set[str]:
         """Commands, settings, and `mode_<name>` for each inventory mode."""
-        settings = (name for register in self.registers for name in register.names)
-        return {*self.features, *self.actions, *settings, *(f"mode_{m}" for m in self.modes)}
+        settings = [name for register in self.registers for name in register.names]
+        beep = ["beep"] * ("buzzer" in settings)
+        return {*self.features, *self.actions, *settings, *beep, *(f"mode_{m}" for m in self.modes)}
 
     def _move(self, go: Callable[[int], None], old: int, new: int, what: str) -> None:
         """Follows a reader that was told a new rate or address, or goes back if it has stayed."""

@@ -3,6 +3,7 @@
 from binascii import crc_hqx
 
 from agent.model.settings import Values
+from agent.protocols import unknown
 
 BANKS = ("reserved", "epc", "tid", "user")
 _SELECT_TARGETS = ("S0", "S1", "S2", "S3", "SL")
@@ -27,7 +28,7 @@ def encode_select(select: Values) -> bytes:
     """Target, action and bank in one byte; pointer; length; truncate; mask."""
     bits = select.get("length_bits", len(select["mask"]) * 4)
     mask = bytes.fromhex(select["mask"] + "0" * (len(select["mask"]) % 2))[: (bits + 7) // 8]
-    head = _SELECT_TARGETS.index(select["target"]) << 5 | select["action"] << 2
+    head = unknown.code(_SELECT_TARGETS, select["target"]) << 5 | select["action"] << 2
     head |= BANKS.index(select["bank"])
     offset: int = select["offset_bits"]
     return bytes([head, *offset.to_bytes(4), bits, select["truncate"]]) + mask
@@ -35,10 +36,10 @@ def encode_select(select: Values) -> bytes:
 
 def decode_select(data: bytes) -> Values:
     """The reverse of `encode_select`, without `enabled`. Raises `ValueError`."""
-    if len(data) < 7 or data[0] >> 5 >= len(_SELECT_TARGETS):
+    if len(data) < 7:
         raise ValueError("not a Select")
     return {
-        "target": _SELECT_TARGETS[data[0] >> 5],
+        "target": unknown.meaning(_SELECT_TARGETS, data[0] >> 5),
         "action": data[0] >> 2 & 7,
         "bank": BANKS[data[0] & 3],
         "offset_bits": int.from_bytes(data[1:5]),

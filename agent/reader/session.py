@@ -19,6 +19,7 @@ from agent.model.errors import Failure, LineError, NoAnswer, Stopping
 from agent.model.options import InventoryOptions, Wanted
 from agent.protocols.driver import Driver
 from agent.reader.finder import Finder, SharedLine
+from agent.reader.journal import StoredJournal
 from agent.reader.radio import Radio
 from agent.reader.settings.flash import Flash
 from agent.reader.settings.overrides import Overrides, changed_options
@@ -59,6 +60,7 @@ class Session:
         self.line = line
         self.shared = shared is not None
         self._store, notes = events.store, events.store.notes
+        self.notes = notes
         self._log = structlog.get_logger().bind(reader=name)
         self.alarms = Alarms(events, name)
         self.overrides = Overrides(name, config, notes)
@@ -261,6 +263,7 @@ class Session:
         self._take("found")
         try:
             driver.prepare()
+            driver.recover(StoredJournal(self.name, self.notes, self.durable))
             self.finder.found(driver)
             self.flash.belongs_to(driver.identity)
             self.temperature.connected(self.line.now())

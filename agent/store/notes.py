@@ -118,6 +118,14 @@ class LineRecord:
     """The record is void once the file says something else."""
 
 
+@dataclass(frozen=True)
+class BrokenUpgrade:
+    """Written before an image's first packet, and removed once the reader has taken the last."""
+
+    reader: str
+    uuid: str | None
+
+
 class Overflow(TypedDict):
     dropped: int
     dropped_from: str | None
@@ -261,6 +269,7 @@ PENDING = Kind("pending/", PendingConfig)
 CONFIG_DIGESTS = Kind("config/", ConfigDigests)
 FLASH = Kind("flash/", FlashRecord)
 LINE = Kind("line/", LineRecord)
+BORROWED = Kind("borrowed/", list[str])  # What a driver has yet to put back in its reader.
 DEVICE_IDENTITY = Kind("homeassistant/identity/", DeviceIdentity)
 LAST_TAG = Kind("homeassistant/last_tag/", LastTag)
 RUNNING = Kind("running/", bool)  # A clean stop removes it.
@@ -272,6 +281,8 @@ NAME: Kind[str] = Kind("name/", Name)
 SIGHTING = Kind("sighting/", Sighting)
 # By reader, a slash, the request's id as Python writes it, and for a `config` 16 digits of digest.
 ANSWER = Kind("answer/", Response)
+# By reader, a slash, and its uuid if it has one.
+BROKEN_UPGRADE = Kind("upgrade/", BrokenUpgrade)
 # One for the gateway.
 READERS = Kind("readers", list[TopicPart])
 ZONE_LAYOUT = Kind("zone_layout", list[ZoneAntenna])

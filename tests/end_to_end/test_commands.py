@@ -109,6 +109,7 @@ def use_the_reader_itself(site, reader):
     site.do("set_address", address=9)
     assert (reader.ram.baud, reader.ram.address) == (76800, 9)
     assert site.do("get_state")["unsaved"] == ["address", "baud"]
+    site.do("beep", on_read=False)
     site.do("factory_reset")
     assert upload(site)["result"]["complete"]
     for target in ("baseband", "application"):
@@ -119,7 +120,7 @@ def use_the_reader_itself(site, reader):
 
 
 def test_every_code_is_reached_from_mqtt(site):
-    reader = site.reader("8-port", "other-codes", "acknowledges")
+    reader = site.reader("8-port", "other-codes", "acknowledges", "multi-tag")
     old = site.reader("old", name="old")
     for epc in (EPC, OTHER, GB):
         reader.field.add(epc, gb=epc == GB)
@@ -150,7 +151,7 @@ def test_what_capabilities_does_not_list_is_unsupported(site):
         "set_gpio": {"pin": 1, "value": 1},
         "set_relay": {"on": True},
     }
-    assert {"carrier", "get_gpio", "beep", "sleep"} < missing
+    assert {"carrier", "get_gpio", "set_relay", "sleep"} < missing
     for command in missing:
         assert site.fail(command, **examples.get(command, {}))["code"] == "unsupported"
     error = site.fail("configure", settings={"keepalive_ms": 500})

@@ -12,6 +12,7 @@ from agent.model import payloads
 from agent.model.commands import COMMANDS, Configure, Spec
 from agent.model.options import Wanted
 from agent.model.values import hex_digits
+from agent.protocols import unknown
 from agent.store.notes import CONFIG
 
 Schema = dict[str, Any]
@@ -82,7 +83,7 @@ def schemas() -> dict[str, Schema]:
         "additionalProperties": False,
     }
     found["State"]["properties"] |= {
-        "settings": _loosened(wanted["properties"]["settings"]) | {"description": "As read back."},
+        "settings": _as_read_back(wanted["properties"]["settings"]),
         "overrides": _loosened(wanted) | {"description": "What was set through the broker."},
     }
     found["Response"]["allOf"] = [
@@ -136,6 +137,13 @@ def _inlined(schema: Schema) -> Schema:
         return {key: expand(value) for key, value in node.items()}
 
     return dict(expand(schema))
+
+
+def _as_read_back(settings: Schema) -> Schema:
+    odd = {"type": "string", "pattern": f"^{unknown.PREFIX}"}
+    keys = {key: {"anyOf": [_loosened(kind), odd]} for key, kind in settings["properties"].items()}
+    about = "As read back. A value without a known meaning is `unknown:` and its bytes in hex."
+    return {"type": "object", "description": about, "properties": keys}
 
 
 def _loosened(node: Any) -> Any:

@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from agent.model.commands import Arguments, Beep, Result, SetRelay
+from agent.model.commands import Arguments, Result, SetRelay
 from agent.model.errors import LineError, NoAnswer
 from agent.model.options import InventoryOptions
-from agent.protocols.driver import Driver, Identity
+from agent.protocols.driver import Driver, Identity, Register
 from agent.protocols.id01 import commands
 from agent.protocols.id01.access import Id01Access
 from agent.protocols.id01.channel import Id01Channel
@@ -37,7 +37,14 @@ class Id01Driver(Driver):
     def prepare(self) -> None:
         self._eeprom.explore()
         self._inventory.settings = self._eeprom.values()
-        self.registers = self._eeprom.registers()
+        buzzer = Register(
+            ("buzzer",),
+            dict,
+            lambda wanted, _current: self._beep_on_read(wanted["buzzer"]),
+            flash="never",
+            blind=lambda _name, _value: True,
+        )
+        self.registers = [*self._eeprom.registers(), buzzer]
         self.features = {"save", "reboot", "set_baud"}
         self.limits = {"bauds": list(commands.BAUDS)}
         if any("region" in register.names for register in self.registers):
@@ -95,13 +102,13 @@ class Id01Driver(Driver):
             self._channel.request(commands.SET_BAUD, bytes([commands.BAUDS.index(baud)]))
         self._follow_baud(baud)
 
-    def _beep(self, arguments: Beep) -> Result:
-        if arguments.on_read is None:
-            self._channel.request(commands.BUZZER, _ONE_BEEP)
-            return {}
-        self._channel.ask(commands.BUZZER, bytes([arguments.on_read]))
-        self._stream.beep_on_read = arguments.on_read
-        return {"on_read": arguments.on_read}
+    def _beep(self, _arguments: Arguments) -> Result:
+        self._channel.request(commands.BUZZER, _ONE_BEEP)
+        return {}
+
+    def _beep_on_read(self, on: bool) -> None:
+        self._channel.ask(commands.BUZZER, bytes([on]))
+        self._stream.beep_on_read = on
 
     def _set_relay(self, arguments: SetRelay) -> Result:
         self._channel.ask(commands.RELAY, bytes([arguments.on]))

@@ -27,6 +27,8 @@ class Eeprom:
         self._before_write = before_write
         self._blocks: list[range] = []
         self._memory: dict[int, int] = {}
+        self._before: dict[Parameter, dict[int, int]] = {}
+        """The bytes before the latest write. They may mean what no setting can ask for."""
         self._fresh = False
 
     def explore(self) -> None:
@@ -94,7 +96,10 @@ class Eeprom:
 
     def _write(self, parameter: Parameter, wanted: Values, _current: Values) -> None:
         memory = self._contents()
-        new = parameter.encode(wanted, memory)
+        before = self._before.get(parameter)
+        going_back = before and parameter.decode(before) == wanted
+        new = before if before and going_back else parameter.encode(wanted, memory)
+        self._before[parameter] = {address: memory[address] for address in parameter.addresses}
         for run in _runs([address for address, byte in new.items() if memory[address] != byte]):
             self._before_write()
             whole = any(run[0] in block and run[-1] in block for block in self._blocks)

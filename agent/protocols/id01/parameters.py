@@ -1,11 +1,12 @@
 """Every EEPROM parameter as a named setting."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from agent.model.errors import Failure
 from agent.model.settings import Values
+from agent.protocols import unknown
 
 Bytes = Mapping[int, int]
 """EEPROM contents by address."""
@@ -21,7 +22,6 @@ class Parameter:
     names: tuple[str, ...]
     addresses: tuple[int, ...]
     decode: Callable[[Bytes], Values]
-    """Leaves out what has a value that the manual gives no meaning."""
     encode: Callable[[Values, Bytes], Bytes]
     """From the wanted values and the present bytes. Raises `Failure` for what cannot be set."""
 
@@ -29,7 +29,7 @@ class Parameter:
 def _coded(name: str, address: int, meanings: Mapping[int, Any], mask: int = 0xFF) -> Parameter:
     def decode(memory: Bytes) -> Values:
         code = memory[address] & mask
-        return {name: meanings[code]} if code in meanings else {}
+        return {name: meanings.get(code, unknown.value(bytes([code])))}
 
     def encode(wanted: Values, memory: Bytes) -> Bytes:
         for code, meaning in meanings.items():
@@ -42,7 +42,9 @@ def _coded(name: str, address: int, meanings: Mapping[int, Any], mask: int = 0xF
 
 
 def _number(name: str, address: int, least: int, most: int, unit: int = 1) -> Parameter:
-    return _coded(name, address, {code: code * unit for code in range(least, most + 1)})
+    """One that is out of range still reads as a number."""
+    coded = _coded(name, address, {code: code * unit for code in range(least, most + 1)})
+    return replace(coded, decode=lambda memory: {name: memory[address] * unit})
 
 
 def _flag(name: str, address: int, mask: int = 0xFF) -> Parameter:
@@ -69,7 +71,9 @@ def _bits(name: str, first: int, count: int) -> Parameter:
 def _decode_interval(memory: Bytes) -> Values:
     fast = memory.get(_FAST_READ) == 1
     values: Values = {"read_interval_ms": memory[_INTERVAL] * (1 if fast else 10)}
-    return values | ({"fast_read": fast} if _FAST_READ in memory else {})
+    if _FAST_READ in memory:
+        values["fast_read"] = unknown.meaning((False, True), memory[_FAST_READ])
+    return values
 
 
 def _encode_interval(wanted: Values, memory: Bytes) -> Bytes:
@@ -87,8 +91,6 @@ def _encode_interval(wanted: Values, memory: Bytes) -> Bytes:
 
 def _decode_channel(memory: Bytes) -> Values:
     channel = memory[_FIXED_CHANNEL]
-    if channel > CHANNELS:
-        return {}
     return {"hopping": False, "channel": channel} if channel else {"hopping": True}
 
 

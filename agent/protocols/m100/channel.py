@@ -17,6 +17,8 @@ _ROUND_QUIET_S = 0.04
 
 
 class M100Channel(Channel[Frame]):
+    garbled = errors.UNKNOWN_COMMAND
+
     def __init__(self, link: Link) -> None:
         super().__init__(link, FrameParser())
         self.head = BB

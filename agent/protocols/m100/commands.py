@@ -4,7 +4,7 @@
 """
 
 from agent.model.settings import Values
-from agent.protocols import gen2
+from agent.protocols import gen2, unknown
 from agent.protocols.command import Command, by_code
 from agent.protocols.m100 import replies
 from agent.protocols.m100.replies import success
@@ -63,8 +63,8 @@ def query(word: int, changes: Values) -> bytes:
 
 
 def receiver(values: Values) -> bytes:
-    mixer = replies.MIXER_GAINS_DB.index(values["mixer_gain_db"])
-    amplifier = replies.IF_GAINS_DB.index(values["if_gain_db"])
+    mixer = unknown.code(replies.MIXER_GAINS_DB, values["mixer_gain_db"])
+    amplifier = unknown.code(replies.IF_GAINS_DB, values["if_gain_db"])
     return bytes([mixer, amplifier, *values["signal_threshold"].to_bytes(2)])
 
 

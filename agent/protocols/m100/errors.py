@@ -9,6 +9,8 @@ ERROR = 0xFF
 
 WATCHDOG_RESET = 0x05
 EMPTY_ROUND = 0x15
+UNKNOWN_COMMAND = 0x17
+"""Also the answer to a request that arrived garbled."""
 
 
 class Error(NamedTuple):
@@ -30,7 +32,9 @@ _OWN = {
     0x13: Error("lock_failed", "no_tag", "The tag did not answer the lock", True, True),
     EMPTY_ROUND: Error("no_tag", "no_tag", "No tag answered in this round", True),
     0x16: Error("wrong_password", "access_denied", "The access password is wrong", False, True),
-    0x17: Error("unknown_command", "unsupported", "The reader does not know this command"),
+    UNKNOWN_COMMAND: Error(
+        "unknown_command", "unsupported", "The reader does not know this command"
+    ),
     0x20: Error("channels_busy", "reader_error", "All channels are busy", True),
 }
 _OPERATIONS = {0xA: "read", 0xB: "write", 0xC: "lock", 0xD: "kill"}

@@ -5,6 +5,7 @@ from struct import Struct
 from typing import NamedTuple
 
 from agent.model.reads import TagRead
+from agent.protocols import gen2
 from agent.protocols.parser import Parser
 
 BB, AA = 0xBB, 0xAA
@@ -32,6 +33,14 @@ class Frame(NamedTuple):
     def encode(self) -> bytes:
         body = bytes([self.kind, self.code, *len(self.data).to_bytes(2)]) + self.data
         return bytes([self.head, *body, sum(body) & 0xFF, END_OF[self.head]])
+
+
+def _with_antenna(data: bytes) -> TagRead | None:
+    """Multi-antenna firmware puts the antenna after the tag's CRC."""
+    pc = int.from_bytes(data[1:3])
+    if len(data) != gen2.epc_bytes(pc) + 6 or crc_hqx(data[1:-1], 0xFFFF) != _CRC_RESIDUE:
+        return None
+    return TagRead(data[3:-3], pc, data[-1] or 1, int.from_bytes(data[:1], signed=True))
 
 
 class FrameParser(Parser[Frame]):
@@ -68,6 +77,10 @@ class FrameParser(Parser[Frame]):
                     if unpack and crc_hqx(buffer[at + 6 : end - 2], 0xFFFF) == _CRC_RESIDUE:
                         dbm, pc, epc = unpack(buffer, at)
                         reads.append(_new_read(TagRead, (epc, pc, 1, dbm, None, 1, None)))
+                        at = end
+                        continue
+                    if read := _with_antenna(buffer[at + 5 : end - 2]):
+                        reads.append(read)
                         at = end
                         continue
             self.bad_frames += 1

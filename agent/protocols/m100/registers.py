@@ -4,6 +4,7 @@ from functools import partial
 
 from agent.model.errors import Failure
 from agent.model.settings import Values
+from agent.protocols import unknown
 from agent.protocols.command import Command
 from agent.protocols.driver import Register
 from agent.protocols.m100 import commands
@@ -41,7 +42,8 @@ class Registers:
         return table
 
     def _set_region(self, wanted: Values, _current: Values) -> None:
-        self._channel.ask(commands.SET_REGION, bytes([BANDS[wanted["region"]].code]))
+        code = unknown.data(wanted["region"]) or bytes([BANDS[wanted["region"]].code])
+        self._channel.ask(commands.SET_REGION, code)
 
     def _read_channel(self) -> Values:
         """While the module hops, its channel is only where it happens to be."""

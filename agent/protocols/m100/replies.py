@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agent.model.errors import Failure
 from agent.model.settings import Values
-from agent.protocols import gen2
+from agent.protocols import gen2, unknown
 
 
 class Band(NamedTuple):
@@ -63,7 +63,8 @@ def text(data: bytes) -> Text:
 
 def region(data: bytes) -> Values:
     code = _sized(data, 1)[0]
-    return next(({"region": name} for name, band in BANDS.items() if band.code == code), {})
+    names = (name for name, band in BANDS.items() if band.code == code)
+    return {"region": next(names, unknown.value(data))}
 
 
 def channel(data: bytes) -> Values:
@@ -90,11 +91,9 @@ def query_settings(word: int) -> Values:
 
 def receiver(data: bytes) -> Values:
     mixer, amplifier, threshold = unpack(">BBH", _sized(data, 4))
-    if mixer >= len(MIXER_GAINS_DB) or amplifier >= len(IF_GAINS_DB):
-        raise ValueError("no such gain")
     return {
-        "mixer_gain_db": MIXER_GAINS_DB[mixer],
-        "if_gain_db": IF_GAINS_DB[amplifier],
+        "mixer_gain_db": unknown.meaning(MIXER_GAINS_DB, mixer),
+        "if_gain_db": unknown.meaning(IF_GAINS_DB, amplifier),
         "signal_threshold": threshold,
     }
 

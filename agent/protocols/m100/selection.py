@@ -73,8 +73,10 @@ class Selection:
             kept = not (confirm and self._tells_select) or (
                 channel.request(commands.GET_SELECT) == replies.select(select)
             )
-        except NoAnswer as silence:  # No tag was touched, so the outcome is not in doubt.
-            raise Failure("timeout", silence.message, transient=True) from None
+        except Failure as failure:  # No tag was touched, so the outcome is not in doubt.
+            if failure.reader_code not in (None, channel.garbled):
+                raise
+            raise Failure("timeout", failure.message, transient=True) from None
         if not kept or channel.resets != resets:
             raise Failure("reader_error", "The reader did not keep the select", transient=True)
 

@@ -1,6 +1,6 @@
 """Tag access: Gen2, GB/T 29768, and the encrypted kinds of both."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from agent.model.commands import (
@@ -15,15 +15,20 @@ from agent.model.commands import (
     Sm7UpdateKey,
     Sm7Write,
 )
-from agent.model.errors import Failure, NoAnswer
+from agent.model.errors import ErrorCode, Failure, NoAnswer
 from agent.protocols import gen2
-from agent.protocols.access import Aimed, TagAccess, named_epc, no_tag
+from agent.protocols.access import TagAccess
+from agent.protocols.aiming import Aimed, no_tag, outcome_unknown
 from agent.protocols.command import Command
 from agent.protocols.driver import Action
-from agent.protocols.ucm60x import commands
+from agent.protocols.reboot_guard import RebootGuard
+from agent.protocols.ucm60x import commands, status
 from agent.protocols.ucm60x.antennas import Antennas
 from agent.protocols.ucm60x.channel import UcmChannel
+from agent.protocols.ucm60x.match import Match
 from agent.protocols.ucm60x.replies import TagReply
+
+Request = tuple[Command[TagReply], bytes]
 
 _LOCK_AREAS = {"user": 1, "tid": 2, "epc": 3, "access_password": 4, "kill_password": 5}
 _GB_BANKS = ("info", "code", "secure", "user")
@@ -31,40 +36,24 @@ _GB_ACCESS = {
     "read_write": 0, "read_only": 1, "write_only": 2, "none": 3,
     "open": 5, "authenticated": 6, "secure": 7,
 }  # fmt: skip
-
-
-class Match:
-    """The reader's EPC match, which stays until it is cleared."""
-
-    def __init__(self, channel: UcmChannel) -> None:
-        self._channel = channel
-        self._maybe_set = True  # An earlier run may have died with it set.
-
-    def set(self, epc: bytes) -> None:
-        self._maybe_set = True
-        self._channel.ask(commands.SET_MATCH, bytes([0, len(epc)]) + epc)
-
-    def confirm(self, epc: bytes) -> None:
-        """A reboot loses the match without a word, and a change would then hit every tag."""
-        if self._channel.ask(commands.GET_MATCH) != epc:
-            raise Failure("reader_error", "The reader did not keep the EPC match", transient=True)
-
-    def clear(self) -> None:
-        if not self._maybe_set:
-            return
-        try:
-            self._channel.ask(commands.SET_MATCH, b"\1\0", attempts=2)
-        except Failure:  # No manual says whether the length is sent when there is no EPC.
-            self._channel.ask(commands.SET_MATCH, b"\1", attempts=2)
-        self._maybe_set = False
+_QUICK_S, _WORD_S = 0.13, 0.015
+_VAGUE = 0x41
 
 
 class Gen2Access(TagAccess):
     def __init__(self, channel: UcmChannel, match: Match, antennas: Antennas) -> None:
+        super().__init__(channel.link.now)
         self._channel = channel
         self._match = match
         self._antennas = antennas
+        self._guard = RebootGuard(channel, commands.GET_POWER, commands.GET_REGION)
+        self._target = OnTag()
         self._epc = b""
+        self._found_on = 0
+        self._quick_s = _QUICK_S
+        """Doubled whenever a reply comes later."""
+        self._silent: bool | None = None
+        """Whether this firmware answers a miss with silence."""
 
     def actions(self) -> dict[str, Action]:
         return {
@@ -75,29 +64,65 @@ class Gen2Access(TagAccess):
         }
 
     @contextmanager
-    def aim(self, target: OnTag, changing: bool) -> Iterator[Aimed]:
-        self._epc = named_epc(target)
+    def borrowed(self, target: OnTag) -> Iterator[None]:
+        self._target, self._found_on = target, 0
         try:
-            self._match.set(self._epc)
-            reply = self.retry(lambda: self._find(target))
-            if reply.tags > 1 and changing:
-                raise Failure("invalid", f"{reply.tags} tags answer to that EPC; leave only one.")
-            yield Aimed(reply.epc, reply.pc)
+            self._guard.begin()
+            self.retry(self._match.single_tag_mode)
+            yield
         finally:
             # What fails here is made up for before the next inventory or save.
             with suppress(Failure):
                 self._match.clear()
                 self._antennas.restore()
 
+    def find(self, epc: bytes, changing: bool) -> Aimed:
+        """Reads the PC, on one antenna after another. A change stays with the one that found it."""
+        self._epc = epc
+        self._match.set(epc)
+        failed, antenna = no_tag(), self._target.antenna or self._found_on * changing
+        for number in [antenna] if antenna else self._antennas.in_use:
+            if number:
+                self._antennas.switch_to(number)
+            try:
+                reply = self._on_tag(*self._pc_request(), quick=True)
+            except Failure as failure:
+                if not failure.transient:
+                    raise
+                failed = failure
+                continue
+            if reply.epc != epc:  # A longer EPC begins with this one.
+                message = f"Another tag answered: {reply.epc.hex().upper()}"
+                code: ErrorCode = "reader_error" if changing else "no_tag"
+                raise Failure(code, message, transient=not changing)
+            if reply.tags > 1 and changing:
+                raise Failure("invalid", f"{reply.tags} tags answer to that EPC; leave only one.")
+            self._found_on = number * changing
+            return Aimed(epc, reply.pc)
+        raise failed
+
+    def which(self, epcs: Sequence[bytes]) -> list[bytes]:
+        """Without a match, every tag answers a read."""
+        self._match.match_all()
+        self._guard.check()
+        command, request = self._pc_request()
+        seen = set()
+        with suppress(Failure):
+            reply = self._channel.request(command, request, self._timeout_s(request))
+            seen.add(reply.epc)
+            for _ in range(reply.tags - 1):
+                seen.add(self._channel.reply(command, timeout_s=self._quick_s).epc)
+        return [epc for epc in epcs if epc in seen]
+
     def read(self, bank: str, offset: int, words: int, password: bytes) -> bytes:
-        data = self._read(bank, offset, words, password).data
+        data = self._on_named(*self._read_request(bank, offset, words, password), True).data
         if len(data) != words * 2:
             raise Failure("reader_error", "The answer is not to this read", transient=True)
         return data
 
     def write(self, bank: str, offset: int, data: bytes, password: bytes) -> None:
         place = bytes([gen2.BANKS.index(bank)]) + offset.to_bytes(4)
-        self._change(commands.WRITE, password + place + _counted(data))
+        self._change(commands.WRITE, password + place + _counted(data), quick=True)
 
     def lock(self, area: str, lock: bool, permanent: bool, password: bytes) -> None:
         if area not in _LOCK_AREAS:
@@ -107,40 +132,56 @@ class Gen2Access(TagAccess):
     def kill(self, password: bytes) -> None:
         self._change(commands.KILL, password)
 
-    def _read(self, bank: str, offset: int, words: int, password: bytes) -> TagReply:
+    def _read_request(self, bank: str, offset: int, words: int, password: bytes) -> Request:
         place = bytes([gen2.BANKS.index(bank)]) + offset.to_bytes(4) + words.to_bytes(2)
-        return self._on_tag(commands.READ, place + password)
+        return commands.READ, place + password
 
-    def _find(self, target: OnTag) -> TagReply:
-        """Reads the PC, on one antenna after another."""
-        failed = no_tag()
-        for antenna in [target.antenna] if target.antenna else self._antennas.in_use:
-            if antenna:
-                self._antennas.switch_to(antenna)
-            try:
-                return self._read(self.epc_bank, self.pc_word, 1, self._password_to_find(target))
-            except NoAnswer:  # How some firmware says that no tag is there.
-                self._channel.ask(commands.GET_VERSION)
-            except Failure as failure:
-                if not failure.transient:
-                    raise
-                failed = failure
-        raise failed
+    def _pc_request(self) -> Request:
+        """A Gen2 tag lets anyone read its EPC bank."""
+        return self._read_request(self.epc_bank, self.pc_word, 1, bytes(4))
 
-    def _password_to_find(self, target: OnTag) -> bytes:
-        return bytes(4)  # A Gen2 tag lets anyone read its EPC bank.
-
-    def _change(self, command: Command[TagReply], data: bytes) -> None:
+    def _change(self, command: Command[TagReply], data: bytes, quick: bool = False) -> None:
         self._match.confirm(self._epc)
-        self._on_tag(command, data)
-
-    def _on_tag(self, command: Command[TagReply], data: bytes) -> TagReply:
-        reply = self._channel.request(command, data)
-        if reply.tags > 1 or reply.epc != self._epc:  # The others' replies are still to come.
-            self._channel.fall_quiet(0.05, patience_s=1)
-        if reply.epc != self._epc:
+        if (reply := self._on_tag(command, data, quick)).epc != self._epc:
             raise Failure("reader_error", f"Another tag answered: {reply.epc.hex().upper()}")
+
+    def _on_named(self, command: Command[TagReply], data: bytes, quick: bool = False) -> TagReply:
+        self._match.set(self._epc)
+        if (reply := self._on_tag(command, data, quick)).epc != self._epc:
+            self._match.confirm(self._epc)
+            message = f"Another tag answered: {reply.epc.hex().upper()}"
+            raise Failure("reader_error", message, transient=True)
         return reply
+
+    def _on_tag(self, command: Command[TagReply], data: bytes, quick: bool = False) -> TagReply:
+        """`quick` is for what may be repeated: some firmware answers a miss with silence."""
+        channel = self._channel
+        self._guard.check()
+        try:
+            reply = channel.request(command, data, self._timeout_s(data) if quick else None)
+        except NoAnswer:
+            if not quick:
+                raise
+            reading = command in (commands.READ, commands.GB_READ)
+            if channel.catch_up(command):
+                self._quick_s, self._silent = min(2 * self._quick_s, commands.TAG_S), None
+            elif reading and self._silent is None:
+                self._silent = True
+            if reading or self._silent:
+                raise no_tag() from None
+            raise
+        except Failure as failure:
+            if failure.reader_code == status.NO_TAG:
+                self._silent = False
+            if failure.reader_code == _VAGUE:
+                failure.message += ", or that bank is locked, or the tag gets too little power"
+            raise
+        if reply.tags > 1 or reply.epc != self._epc:  # The others' replies are still to come.
+            channel.fall_quiet(0.05, patience_s=1)
+        return reply
+
+    def _timeout_s(self, request: bytes) -> float:
+        return self._quick_s + _WORD_S * (len(request) - 11) / 2
 
     def _sm7_read(self, arguments: Sm7Read) -> Result:
         with self.aim(arguments, changing=False) as tag:
@@ -155,23 +196,23 @@ class Gen2Access(TagAccess):
             try:
                 back = self._decrypt(len(data))
             except Failure as failure:
-                message = f"The write was sent, but not read back: {failure.message}"
-                raise Failure("outcome_unknown", message) from None
+                raise outcome_unknown("The write was sent, but not read back", failure) from None
         if back != data:
             raise Failure("reader_error", "The tag reads back other data")
         return {"epc": tag.epc.hex().upper(), "words": len(data) // 2, "verified": True}
 
     def _sm7_update_key(self, arguments: Sm7UpdateKey) -> Result:
         key = bytes.fromhex(arguments.key)
+        self.begin()
         self.unverifiable(lambda: self._channel.request(commands.SM7_UPDATE_KEY, key))
         return {}
 
     def _decrypt(self, size: int) -> bytes:
-        return self.retry(lambda: self._on_tag(commands.SM7_READ, bytes([size]))).data
+        return self.retry(lambda: self._on_named(commands.SM7_READ, bytes([size]))).data
 
 
 class GbAccess(Gen2Access):
-    epc_bank = "code"
+    epc_bank, tid_bank = "code", "info"
     pc_word = 0
 
     _key: bytes | None = None
@@ -196,23 +237,24 @@ class GbAccess(Gen2Access):
             return super().read(bank, offset, words, password)
         self._authenticate(self._key)
         request = _gb_place(bank, offset) + words.to_bytes(2) + password
-        return self._on_tag(commands.GB_SECURE_READ, request).data
+        return self._on_named(commands.GB_SECURE_READ, request).data
 
     def write(self, bank: str, offset: int, data: bytes, password: bytes) -> None:
         if self._key:
             self._authenticate(self._key)
         command = commands.GB_SECURE_WRITE if self._key else commands.GB_WRITE
-        self._change(command, password + _gb_place(bank, offset) + _counted(data))
+        self._change(command, password + _gb_place(bank, offset) + _counted(data), quick=True)
 
     def kill(self, password: bytes) -> None:
         self._change(commands.GB_KILL, password)
 
-    def _read(self, bank: str, offset: int, words: int, password: bytes) -> TagReply:
-        request = _gb_place(bank, offset) + words.to_bytes(2) + password
-        return self._on_tag(commands.GB_READ, request)
+    def _read_request(self, bank: str, offset: int, words: int, password: bytes) -> Request:
+        return commands.GB_READ, _gb_place(bank, offset) + words.to_bytes(2) + password
 
-    def _password_to_find(self, target: OnTag) -> bytes:
-        return bytes(4) if isinstance(target, KillTag) else bytes.fromhex(target.password)
+    def _pc_request(self) -> Request:
+        target = self._target
+        password = bytes(4) if isinstance(target, KillTag) else bytes.fromhex(target.password)
+        return self._read_request(self.epc_bank, self.pc_word, 1, password)
 
     def _gb_lock(self, arguments: GbLock) -> Result:
         how = bytes([_GB_BANKS.index(arguments.bank), _GB_ACCESS[arguments.access]])
@@ -236,6 +278,7 @@ class GbAccess(Gen2Access):
             self._key = None
 
     def _authenticate(self, key: bytes) -> None:
+        self._guard.check()
         self._channel.request(commands.GB_AUTHENTICATE, key)
 
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from agent.model.errors import Failure
 from agent.model.settings import Values
+from agent.protocols import unknown
 from agent.protocols.driver import Register
 from agent.protocols.ucm60x import commands
 from agent.protocols.ucm60x.channel import UcmChannel
@@ -25,7 +26,7 @@ class Antennas:
             ("antennas",),
             self._read,
             self._write,
-            blind=lambda _name, antennas: len(antennas) > 1,
+            blind=lambda _name, antennas: isinstance(antennas, list) and len(antennas) > 1,
         )
 
     def switch_to(self, antenna: int) -> None:
@@ -48,12 +49,17 @@ class Antennas:
 
     def _read(self) -> Values:
         values = self._channel.ask(commands.GET_ANTENNA)
-        if not (self._set_here and len(self.in_use) > 1):
+        if unknown.data(values.get("antennas")):
+            self.in_use, self.reader_cycles = [1], False
+        elif not (self._set_here and len(self.in_use) > 1):
             self.in_use = values.get("antennas") or [0]
             self.reader_cycles = len(self.in_use) > 1 or self.in_use == [0]
         return values
 
     def _write(self, wanted: Values, _current: Values) -> None:
+        if raw := unknown.data(wanted["antennas"]):
+            self._channel.ask(commands.SET_ANTENNAS, raw)
+            return
         antennas: list[int] = wanted["antennas"]
         cycles = len(antennas) > 1 and self.may_cycle
         if cycles:

@@ -3,19 +3,22 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from agent.model.commands import CheckAntenna, GetGpio, Result, SetGpio
+from agent.model.commands import CheckAntenna, Result
 from agent.model.errors import Failure, LineError, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.protocols.command import Command
 from agent.protocols.driver import Driver, Identity
-from agent.protocols.ucm60x import commands, replies
-from agent.protocols.ucm60x.access import GbAccess, Gen2Access, Match
+from agent.protocols.journal import Journal
+from agent.protocols.ucm60x import commands, pins, replies
+from agent.protocols.ucm60x.access import GbAccess, Gen2Access
 from agent.protocols.ucm60x.antennas import Antennas
 from agent.protocols.ucm60x.channel import UcmChannel
 from agent.protocols.ucm60x.frames import PUBLIC_ADDRESS
 from agent.protocols.ucm60x.inventory import MODES, Inventory, silence
+from agent.protocols.ucm60x.match import Match
 from agent.protocols.ucm60x.registers import Registers
 from agent.protocols.ucm60x.upgrade import send_image
 
@@ -81,7 +84,8 @@ class UcmDriver(Driver):
         if commands.CHECK_ANTENNA.code in answers:
             self.actions["check_antenna"] = self._check_antenna
         if commands.GET_GPIO.code in answers:
-            self.actions |= {"get_gpio": self._get_gpio, "set_gpio": self._set_gpio}
+            self.actions["get_gpio"] = partial(pins.get_gpio, channel)
+            self.actions["set_gpio"] = partial(pins.set_gpio, channel)
             self.limits["pins"] = 4
         if commands.GET_CARRIER.code in answers:
             self.features.add("carrier")
@@ -131,6 +135,9 @@ class UcmDriver(Driver):
 
     def temperature(self) -> float:
         return self._channel.request(commands.GET_TEMPERATURE)
+
+    def recover(self, journal: Journal) -> None:
+        self._match.recover(journal)
 
     def tidy(self) -> None:
         self._match.clear()
@@ -184,15 +191,3 @@ class UcmDriver(Driver):
                 self._antennas.switch_to(antenna)
                 connected[str(antenna)] = self._channel.ask(commands.CHECK_ANTENNA)
         return {"connected": all(connected.values()), "antennas": connected}
-
-    def _get_gpio(self, arguments: GetGpio) -> Result:
-        levels = enumerate(self._channel.ask(commands.GET_GPIO), 1)
-        return {"pins": {str(pin): on for pin, on in levels if arguments.pin in (None, pin)}}
-
-    def _set_gpio(self, arguments: SetGpio) -> Result:
-        if arguments.value == "input":
-            raise Failure("unsupported", "This reader's pins have a fixed direction")
-        levels = self._channel.ask(commands.GET_GPIO)
-        levels[arguments.pin - 1] = bool(arguments.value)
-        self._channel.ask(commands.SET_GPIO, bytes(levels))
-        return self._get_gpio(GetGpio())

@@ -6,7 +6,7 @@ from functools import partial
 
 from agent.model.errors import Failure, NoAnswer
 from agent.model.settings import Values
-from agent.protocols import gen2
+from agent.protocols import gen2, unknown
 from agent.protocols.command import Command
 from agent.protocols.driver import Register
 from agent.protocols.ucm60x import commands, replies
@@ -56,6 +56,12 @@ class Registers:
                 self._read_session,
                 self._write_session,
                 flash="on_save" if commands.GET_SESSION.code in self._known else "never",
+            ),
+            Register(
+                ("buzzer",),
+                dict,
+                self._setter(commands.SET_BUZZER, lambda wanted: bytes([wanted["buzzer"]])),
+                blind=lambda _name, _value: True,
             ),
             Register(("link_profile",), self._read_profile, self._set_profile, flash="at_once"),
         ]
@@ -115,7 +121,7 @@ class Registers:
 
 
 def encode_session(values: Values) -> bytes:
-    return bytes([values["session"], values["target"] == "B"])
+    return bytes([values["session"], unknown.code("AB", values["target"])])
 
 
 def _check_region(wanted: Values, _current: Values) -> Values:
@@ -142,6 +148,8 @@ def _check_region(wanted: Values, _current: Values) -> Values:
 
 
 def _encode_region(wanted: Values) -> bytes:
+    if raw := unknown.data(wanted["region"]):
+        return raw
     plan = wanted.get("frequencies")
     if plan and wanted["region"] == "custom":
         step, start = plan["step_khz"].to_bytes(2), plan["start_khz"].to_bytes(3)

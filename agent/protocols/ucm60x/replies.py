@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from agent.model.reads import TagRead
 from agent.model.settings import Values
-from agent.protocols import gen2
+from agent.protocols import gen2, unknown
 from agent.protocols.ucm60x import reports
-from agent.protocols.ucm60x.status import ANTENNA_MISSING, AUTHENTICATED, SUCCESS, failure
+from agent.protocols.ucm60x.status import ANTENNA_MISSING, AUTHENTICATED, STATUSES, SUCCESS, failure
 
 REGIONS = {1: "us", 2: "eu", 3: "cn"}
 CUSTOM_REGION = 4
@@ -82,18 +82,19 @@ def antenna_connected(data: bytes) -> bool:
 
 def power(data: bytes) -> Values:
     """One byte is a power, never a status: 10 is 16 dBm."""
-    if max(_sized(data, 1, 4, 8)) > 33:
+    if len(_sized(data, 1, 4, 8)) == 1 and data[0] > 33 and data[0] in STATUSES:
         raise _refusal(data)
     return {"power_dbm": data[0] if len(set(data)) == 1 else list(data)}
 
 
 def antenna(data: bytes) -> Values:
     """No manual says what a reader that cycles through several antennas answers."""
-    if len(data) == 9:
-        return {"antennas": [number for number in range(1, 9) if data[number]]}
-    if _sized(data, 1)[0] > 8:
+    if _sized(data, 1, 9) == b"\0":
+        return {}
+    if len(data) == 1 and data[0] in STATUSES:
         raise _refusal(data)
-    return {"antennas": [data[0]]} if data[0] else {}
+    numbers = [n for n in range(1, 9) if (data[n] if len(data) == 9 else data[0] == n)]
+    return {"antennas": numbers or unknown.value(data)}
 
 
 def region(data: bytes) -> Values:
@@ -104,19 +105,19 @@ def region(data: bytes) -> Values:
         name, start = REGIONS[data[0]], CHANNELS_KHZ[data[1]]
         step, many = 500, data[2] - data[1] + 1
     else:
-        raise ValueError("unknown region")
+        return dict.fromkeys(("region", "frequencies"), unknown.value(data))
     return {"region": name, "frequencies": {"start_khz": start, "step_khz": step, "count": many}}
 
 
 def link_profile(data: bytes) -> Values:
-    if _sized(data, 1)[0] < 0xD0:
+    if _sized(data, 1)[0] in STATUSES:
         raise _refusal(data)
     return {"link_profile": f"{data[0]:02X}"}
 
 
 def session(data: bytes) -> Values:
     number, target = _sized(data, 2)
-    return {"session": number, "target": "B" if target else "A"}
+    return {"session": number, "target": unknown.meaning("AB", target)}
 
 
 def duty_cycle(data: bytes) -> Values:
@@ -145,9 +146,9 @@ def match(data: bytes) -> bytes | None:
     return data[2:]
 
 
-def packet_accepted(data: bytes) -> tuple[int, bool]:
-    """An upgrade packet's number, and whether it was taken."""
-    return int.from_bytes(_sized(data, 5)[:4]), data[4] == 0
+def packet_status(data: bytes) -> tuple[int, int]:
+    """An upgrade packet's number, and its status."""
+    return int.from_bytes(_sized(data, 5)[:4]), data[4]
 
 
 def buffered(data: bytes) -> TagRead:

@@ -88,8 +88,6 @@ def test_every_quirk_reads_and_writes(quirk):
     assert {read.antenna for read in driver.channel.listener.reads} == {1}
     assert "2 tags" in failing(do, driver, "write_tag", **WRITE).message
     device.field.remove(OTHER)
-    if quirk == "old":
-        device.field.tags[0].chance = 1
     do(driver, "write_tag", **{**WRITE, "data": "BEEF" * 10})
     assert device.field.tags[0].banks[3][:22].hex() == "beef" * 10 + "0000"
     apply(driver, channels=[1, 50], power_level=1)
@@ -245,7 +243,7 @@ def test_bits_and_values_without_a_meaning_are_left_alone():
     device.eeprom[0x80], device.eeprom[0x73] = 0b1110, 0xFF
     driver = connect(FAMILY, device)
     apply(driver, trigger_enabled=True)
-    assert device.active[0x80] == 0b1111 and "wiegand_bits" not in current(driver)
+    assert device.active[0x80] == 0b1111 and current(driver)["wiegand_bits"] == "unknown:FF"
     assert not {"region", "fast_read"} & bench("old")[1].capabilities()
 
 
@@ -369,7 +367,7 @@ def test_a_tag_is_named_by_its_epc_whatever_the_records_show():
 def test_buzzer_relay_trigger_and_baud():
     device, driver = bench()
     do(driver, "beep")
-    do(driver, "beep", on_read=False)
+    driver.registers[-1].write({"buzzer": False}, {})
     do(driver, "set_relay", on=True)
     assert (device.beeps, device.beep_on_read, device.relay) == (1, False, True)
     device.triggered = True

@@ -10,7 +10,7 @@ from agent.simulator.m100 import M100
 from tests.support.links import DeviceLink, Heard, connect, do, failing, run_for
 from tests.support.site import EPC, OTHER
 
-USABLE = sorted(M100.QUIRKS.keys() - {"slow-wake", "channels-busy", "antenna-byte"})
+USABLE = sorted(M100.QUIRKS.keys() - {"slow-wake", "channels-busy"})
 
 
 def bench(*quirks, tags=(OTHER, EPC)):

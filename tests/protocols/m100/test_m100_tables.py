@@ -243,3 +243,13 @@ def test_any_payload_is_explained_and_no_byte_is_lost(kind, code, payload):
     frames = list(FAMILY.explain(capture))
     assert "".join(frame["hex"] for frame in frames) == capture.hex().upper()
     assert any(frame["kind"] != "noise" for frame in frames)
+
+
+@pytest.mark.parametrize("piece_bytes", [None, 1])
+def test_a_notice_with_an_antenna_byte_is_read(piece_bytes):
+    notice = bytes.fromhex("BB02220012CD3400E200471551A064265CB7010BB37D01407E")
+    read = TagRead(bytes.fromhex("E200471551A064265CB7010B"), 0x3400, 1, -51)
+    third = Frame(NOTICE, 0x22, notice[5:-3] + b"\3").encode()
+    wrong_crc = Frame(NOTICE, 0x22, notice[5:-4] + b"\0\1").encode()
+    reads, _ = parse(FrameParser(), notice + wrong_crc + third, piece_bytes)
+    assert reads == [read, read._replace(antenna=3)]

@@ -322,6 +322,6 @@ def test_a_tag_is_found_on_whichever_antenna_sees_it(revision):
 def test_an_upgrade_packet_without_an_answer_is_not_sent_again():
     reader, driver = bench()
     once(reader, 0x4C, "mute", skip=1)
-    with pytest.raises(Failure, match="at byte 128 of 1000"):
+    with pytest.raises(Failure, match="at byte 200 of 1000"):
         driver.upgrade("application", bytes(1000), lambda _sent: None)
     assert count(reader, 0x4C) == 2

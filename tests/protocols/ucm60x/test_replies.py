@@ -134,7 +134,7 @@ def test_signal_strength(signal, dbm):
     assert rssi_dbm(signal, 12) == dbm
 
 
-def test_the_table_has_all_61_codes_and_every_status_a_name_of_its_own():
-    assert len(commands.BY_CODE) == 61
+def test_the_table_has_all_64_codes_and_every_status_a_name_of_its_own():
+    assert len(commands.BY_CODE) == 64
     assert len({each.name for each in status.STATUSES.values()}) == len(status.STATUSES) == 48
     assert status.failure(0xEE).message == "The reader reported status 0xEE"

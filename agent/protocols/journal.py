@@ -1,0 +1,16 @@
+"""What a driver has changed in a reader for a moment, and could not tell after a crash."""
+
+
+class Journal:
+    """This one is kept in memory. The daemon gives a driver one that is kept on disk."""
+
+    def __init__(self) -> None:
+        self._owed: list[str] = []
+
+    def read(self) -> list[str]:
+        """The names of what must be put back."""
+        return self._owed
+
+    def write(self, owed: list[str]) -> None:
+        """Returns when it would outlast a crash."""
+        self._owed = owed
