@@ -16,6 +16,7 @@ def command(config: ConfigFile = None) -> None:
     table = loaded.model_dump(mode="json", exclude_none=True, warnings=False)
     username, password = loaded.mqtt.login
     table["mqtt"]["url"] = str(loaded.mqtt.address)
+    table["mqtt"]["fallback_urls"] = [str(other.address) for other in loaded.mqtt.brokers[1:]]
     if username:
         table["mqtt"]["username"] = username
     if password:

@@ -2,11 +2,13 @@
 
 import threading
 
+import orjson
+
 from agent.model.payloads import Response
 from agent.store.notes import ANSWER, Notes
 
 KEPT = 1000
-_MEMORY_ITEMS = 100_000
+MEMORY_BYTES = 2_000_000
 
 
 class Answers:
@@ -17,11 +19,15 @@ class Answers:
         self._prefix = f"{reader}/"
         self._lock = threading.Lock()
         self._on_disk = dict.fromkeys(n for n in notes.names(ANSWER) if n.startswith(self._prefix))
-        self._in_memory: dict[str, Response] = {}
-        self._items = 0
+        self._in_memory: dict[str, bytes] = {}
+        """As JSON, which takes a fraction of the memory."""
+        self._bytes = 0
 
     def get(self, key: str) -> Response | None:
-        return self._notes.get(ANSWER, self._prefix + key) or self._in_memory.get(key)
+        encoded = self._in_memory.get(key)
+        return self._notes.get(ANSWER, self._prefix + key) or (
+            orjson.loads(encoded) if encoded else None
+        )
 
     def keep(self, key: str, answer: Response, on_disk: bool) -> None:
         with self._lock:
@@ -32,12 +38,9 @@ class Answers:
                     del self._on_disk[oldest := next(iter(self._on_disk))]
                     self._notes.put(ANSWER, oldest, None)
                 return
-            self._in_memory[key] = answer
-            self._items += _weight(answer)
-            while len(self._in_memory) > KEPT or self._items > _MEMORY_ITEMS:
-                self._items -= _weight(self._in_memory.pop(next(iter(self._in_memory))))
-
-
-def _weight(answer: Response) -> int:
-    """A list of tags can be long."""
-    return 10 * len(answer.get("result", {}).get("tags", ()))
+            # The copy frees the spare room that orjson keeps behind each result.
+            encoded = bytes(memoryview(orjson.dumps(answer)))
+            self._bytes += len(encoded) - len(self._in_memory.pop(key, b""))
+            self._in_memory[key] = encoded
+            while len(self._in_memory) > KEPT or self._bytes > MEMORY_BYTES:
+                self._bytes -= len(self._in_memory.pop(next(iter(self._in_memory))))

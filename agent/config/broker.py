@@ -1,9 +1,10 @@
 """The `[mqtt]` table."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
@@ -34,30 +35,49 @@ class Address:
 
 
 def parse_url(url: str) -> Address:
-    """A password may hold `#`, `@` or `/` as they are: the host follows the last `@`."""
+    """A password may hold `#`, `@` or `/` as they are: the host follows the last `@`.
+
+    An `@` in the query of a WebSocket URL does not count.
+    """
     scheme, _, rest = url.strip().partition("://") if "://" in url else ("mqtt", "", url.strip())
     scheme = _OTHER_NAMES.get(scheme.lower(), scheme.lower())
     if scheme not in _DEFAULT_PORTS:
         raise ValueError("must begin with mqtt://, mqtts://, ws:// or wss://")
-    login, _, place = rest.rpartition("@")
-    try:
-        parts = urlsplit(f"//{place}")
-        host, port = parts.hostname, parts.port
-        (host or "").encode("idna")
-    except ValueError:
-        host = port = None
-    if not host or port == 0 or " " in host:
+    query_at = _query_start(rest) if scheme[0] == "w" else len(rest)
+    login, _, place = rest[:query_at].rpartition("@")
+    if (parts := _split(place + rest[query_at:])) is None:
         raise ValueError("needs a host and a port up to 65535, as in mqtt://broker.local:1883")
     path = parts.path + (f"?{parts.query}" if parts.query else "") if scheme[0] == "w" else ""
     username, has_password, password = login.partition(":")
     return Address(
         scheme,
-        host,
-        port or _DEFAULT_PORTS[scheme],
+        parts.hostname or "",
+        parts.port or _DEFAULT_PORTS[scheme],
         path,
         unquote(username) or None,
         unquote(password) if has_password else None,
     )
+
+
+def _split(place: str) -> SplitResult | None:
+    """Host, port, path and query, if that is what the text is."""
+    try:
+        parts = urlsplit(f"//{place}")
+        host, port = parts.hostname, parts.port
+        (host or "").encode("idna")
+    except ValueError:
+        return None
+    return parts if host and port != 0 and " " not in host else None
+
+
+def _query_start(rest: str) -> int:
+    """A `?` in a password is told from a query's by what stands around it."""
+    for mark in re.finditer(r"\?", rest):
+        before, after = rest[: mark.start()], rest[mark.end() :]
+        parts = _split(before.rpartition("@")[2])
+        if parts and (parts.path or ":" not in before or "=" in after.partition("@")[0]):
+            return mark.start()
+    return len(rest)
 
 
 def _checked_url(url: SecretStr) -> SecretStr:
@@ -74,16 +94,32 @@ def _topic(topic: str) -> str:
     return topic
 
 
+def _alpn(name: str) -> str:
+    if not re.fullmatch(r"[!-~]{1,255}", name := name.strip()):
+        raise ValueError("must be one protocol's name, such as x-amzn-mqtt-ca")
+    return name
+
+
+def _server_name(name: str) -> str:
+    name = name.strip()
+    parts = _split(f"[{name}]" if ":" in name else name)
+    if not (parts and parts.hostname == name.lower() and name.isprintable()):
+        raise ValueError("must be a host name alone, such as mqtt.example.com")
+    return name
+
+
 def _as_text(value: object) -> object:
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
 
 Topic = Annotated[str, AfterValidator(_topic)]
+Url = Annotated[SecretStr, Field(max_length=10_000), AfterValidator(_checked_url)]
 Text = Annotated[str, Field(max_length=1000), BeforeValidator(_as_text)]
 
 
 class BrokerConfig(Model):
-    url: Annotated[SecretStr, AfterValidator(_checked_url)] = SecretStr("mqtt://localhost:1883")
+    url: Url = SecretStr("mqtt://localhost:1883")
+    fallback_urls: Annotated[list[Url], Field(max_length=16), LISTED] = Field(default_factory=list)
     base_topic: Topic = "uhf2mqtt"
     version: Annotated[
         Literal["auto", "5", "3.1.1"],
@@ -98,8 +134,12 @@ class BrokerConfig(Model):
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+    alpn: Annotated[Text, AfterValidator(_alpn)] | None = None
+    server_name: Annotated[Text, AfterValidator(_server_name)] | None = None
     client_id: Text | None = None
     keepalive_s: Annotated[int, Field(ge=1, le=3600), NUMBER] = 30
+    retain: bool = True
+    max_publish_per_s: Annotated[float, Field(ge=0, le=1_000_000), NUMBER] = 0
     response_topics: Annotated[list[Topic], LISTED] = Field(default_factory=list)
     """Topics outside the base topic, below which a request may ask for its response."""
 
@@ -112,6 +152,13 @@ class BrokerConfig(Model):
         password = self.password.get_secret_value() if self.password else self.address.password
         return self.username or self.address.username, password
 
+    @property
+    def brokers(self) -> list[Self]:
+        """This table once for `url` and for each of `fallback_urls`, all with the same login."""
+        username, password = self.login
+        same = {"username": username, "password": None if password is None else SecretStr(password)}
+        return [self, *(self.model_copy(update={**same, "url": url}) for url in self.fallback_urls)]
+
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         if self.password and self.password_file:
@@ -122,4 +169,18 @@ class BrokerConfig(Model):
             raise ValueError("has key_file, and so needs cert_file")
         if (self.ca_file or self.cert_file) and not self.address.tls:
             raise ValueError("has certificates, so its url must begin with mqtts:// or wss://")
+        if (self.alpn or self.server_name) and not self.address.tls:
+            raise ValueError(
+                "has alpn or server_name, so its url must begin with mqtts:// or wss://"
+            )
+        if 0 < self.max_publish_per_s < 1:
+            raise ValueError("needs a max_publish_per_s of at least 1, or 0 for no limit")
+        for other in (parse_url(url.get_secret_value()) for url in self.fallback_urls):
+            if self.address.tls and not other.tls:
+                raise ValueError("has a url with TLS, so fallback_urls need mqtts:// or wss:// too")
+            if (other.username or other.password) and (
+                other.username,
+                other.password,
+            ) != self.login:
+                raise ValueError("has another login in fallback_urls; they all use that of url")
         return self

@@ -26,7 +26,7 @@ from agent.model.worker import Wakeup
 from agent.mqtt.quick_paho import QuickPaho
 
 CONNECT_S = 10.0
-UNSUPPORTED_VERSION, TAKEN_OVER, NO_RETAIN = 0x84, 0x8E, 0x9A
+UNSUPPORTED_VERSION, TAKEN_OVER, QUOTA_EXCEEDED, NO_RETAIN = 0x84, 0x8E, 0x97, 0x9A
 _MAX_IN_FLIGHT = 200
 _MAX_INCOMING_BYTES = 16 * 1024 * 1024
 
@@ -38,7 +38,7 @@ class Incoming(NamedTuple):
     response_topic: str | None = None
     correlation: bytes | None = None
     at_connect: bool = False
-    """It came before our first publish was acknowledged, as the broker's retained ones do."""
+    """It came right after the subscription, as the broker's retained ones do."""
 
 
 class Will(NamedTuple):
@@ -57,24 +57,35 @@ class Disconnected(Exception):
 
 
 class Client:
-    """Every method but `close` may raise `Disconnected`."""
+    """Methods that wait may raise `Disconnected`. The handlers are called from `pump`."""
 
     def __init__(
-        self, config: BrokerConfig, client_id: str, v5: bool, wakeup: Wakeup | None = None
-    ):
+        self,
+        config: BrokerConfig,
+        client_id: str,
+        v5: bool,
+        on_message: Callable[[Incoming], None],
+        on_acknowledged: Callable[[int, int], None],
+        on_subscribed: Callable[[int, str | None], None],
+        wakeup: Wakeup | None = None,
+    ) -> None:
+        """The last two handlers get a message id, and a reason code or the reason for a refusal."""
+        self.config = config
         self.v5 = v5
-        self.on_message: Callable[[Incoming], None] = lambda _message: None
-        self.on_acknowledged: Callable[[int, int], None] = lambda _mid, _code: None
         self.window = _MAX_IN_FLIGHT
         self.max_packet_bytes = 2**28
-        self.can_retain = True
+        self.can_retain = config.retain
         self.qos = 1
-        self._config = config
+        self._on_message = on_message
+        self._on_acknowledged = on_acknowledged
+        self._on_subscribed = on_subscribed
         self._wakeup = wakeup
-        self._accepted = self._settled = False
-        self._granted: list[ReasonCode] | None = None
+        self._accepted = False
+        self._fresh: set[str] = set()
+        """Topics just subscribed to, until one of the messages in `_since` is acknowledged."""
+        self._since: set[int] = set()
         self._ended: Disconnected | None = None
-        self._acknowledged: list[tuple[int, int]] = []
+        self._granted: list[tuple[int, list[ReasonCode]]] = []
         self._messages: list[paho.MQTTMessage] = []
         self._tended_at = 0.0
         self._paho = client = QuickPaho(
@@ -84,21 +95,19 @@ class Client:
             protocol=paho.MQTTv5 if v5 else paho.MQTTv311,
             transport="websockets" if config.address.scheme[0] == "w" else "tcp",
             reconnect_on_failure=False,
+            server_name=config.server_name,
         )
         client.max_inflight_messages = 0  # The caller keeps to `window`.
         client.connect_timeout = CONNECT_S
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
-        client.on_subscribe = lambda _c, _u, _mid, codes, _p: setattr(self, "_granted", codes)
-        client.on_publish = lambda _c, _u, mid, code, _p: self._acknowledged.append(
-            (mid, code.value)
-        )
+        client.on_subscribe = lambda _c, _u, mid, codes, _p: self._granted.append((mid, codes))
         client.on_message = lambda _c, _u, message: self._messages.append(message)
 
     def connect(self, will: Will | None = None) -> None:
         """Begins a clean session, so that nothing sent while we were away is delivered."""
-        client, address = self._paho, self._config.address
-        username, password = self._config.login
+        client, address = self._paho, self.config.address
+        username, password = self.config.login
         if username:
             client.username_pw_set(username, password)
         if will:
@@ -110,24 +119,25 @@ class Client:
             options = {"clean_start": True, "properties": Properties(PacketTypes.CONNECT)}
             options["properties"].MaximumPacketSize = _MAX_INCOMING_BYTES
         try:
-            if context := tls_context(self._config):
+            if context := tls_context(self.config):
+                if self.config.alpn:
+                    context.set_alpn_protocols([self.config.alpn])
                 client.tls_set_context(context)
-            client.connect(address.host, address.port, self._config.keepalive_s, **options)
+            client.connect(address.host, address.port, self.config.keepalive_s, **options)
             self._set_option(socket.TCP_NODELAY)
         except (OSError, ValueError, ConfigError) as error:
             raise Disconnected(_explain(error)) from None
-        self._wait(lambda: self._accepted, "The broker does not answer")
+        deadline = time.monotonic() + CONNECT_S
+        while not self._accepted:
+            if time.monotonic() > deadline:
+                raise Disconnected("The broker does not answer")
+            self.pump(0.25)
 
-    def subscribe(self, topics: list[str], qos: int = 1) -> list[str]:
-        """Returns those that the broker denies."""
-        self._granted = None
-        if self.v5:
-            self._paho.subscribe([(topic, _options(topic, qos)) for topic in topics])
-        else:
-            self._paho.subscribe([(topic, qos) for topic in topics])
-        self._wait(lambda: self._granted is not None, "The broker does not confirm subscriptions")
-        granted: list[ReasonCode] = self._granted or []
-        return [topic for topic, code in zip(topics, granted, strict=False) if code.is_failure]
+    def subscribe(self, topic: str, qos: int = 1) -> int:
+        """Returns its message id. Each topic has its own packet: brokers limit how many fit one."""
+        self._fresh.add(topic)
+        self._since = set()
+        return self._paho.subscribe([(topic, _options(topic, qos) if self.v5 else qos)])[1] or 0  # type: ignore[arg-type]
 
     def publish(
         self,
@@ -147,7 +157,22 @@ class Client:
             if expiry_s:
                 properties.MessageExpiryInterval = expiry_s
         retain &= self.can_retain
-        return self._paho.publish(topic, payload, min(qos, self.qos), retain, properties).mid
+        mid = self._paho.publish(topic, payload, qos and self.qos, retain, properties).mid
+        if self._fresh:
+            self._since.add(mid)
+        return mid
+
+    def forget(self, mid: int) -> None:
+        """Frees a message whose acknowledgement is no longer expected."""
+        self._paho.forget(mid)
+
+    def ping(self) -> int:
+        """Returns the number that `pings_answered` will reach."""
+        return self._paho.ping()
+
+    @property
+    def pings_answered(self) -> int:
+        return self._paho.pings_answered
 
     @contextlib.contextmanager
     def batch(self) -> Iterator[None]:
@@ -162,7 +187,7 @@ class Client:
         """Waits for the network or the wakeup, and reports what came."""
         client = self._paho
         if (connection := client.socket()) is not None:
-            buffered = getattr(connection, "pending", int)() or self._acknowledged
+            buffered = getattr(connection, "pending", int)() or client.acknowledged
             poller = select.poll()
             poller.register(
                 connection, select.POLLIN | (select.POLLOUT if client.want_write() else 0)
@@ -178,20 +203,24 @@ class Client:
         for message in messages:
             response_topic = getattr(message.properties, "ResponseTopic", None)
             correlation = getattr(message.properties, "CorrelationData", None)
-            self.on_message(
+            self._on_message(
                 Incoming(
                     message.topic,
                     bytes(message.payload),
                     bool(message.retain),
                     response_topic,
                     correlation,
-                    at_connect=not self._settled,
+                    at_connect=message.topic in self._fresh,
                 )
             )
-        acknowledged, self._acknowledged = self._acknowledged, []
+        while self._granted:
+            mid, codes = self._granted.pop(0)
+            self._on_subscribed(mid, next((str(c).lower() for c in codes if c.is_failure), None))
+        acknowledged, client.acknowledged = client.acknowledged, []
         for mid, code in acknowledged:
-            self._settled = True
-            self.on_acknowledged(mid, code)
+            if mid in self._since:
+                self._fresh, self._since = set(), set()
+            self._on_acknowledged(mid, code)
         if self._ended or client.socket() is None:
             raise self._ended or Disconnected("The connection is closed")
 
@@ -200,8 +229,7 @@ class Client:
         with contextlib.suppress(OSError):
             if cleanly:
                 self._paho.disconnect()
-            if connection := self._paho.socket():
-                connection.close()
+            self._paho.hang_up()
 
     def _serve(self, ready: bool) -> None:
         client = self._paho
@@ -220,17 +248,8 @@ class Client:
                 f"The broker sent something unreadable ({error})", hung_up=True
             )
 
-    def _wait(self, done: Callable[[], bool], complaint: str) -> None:
-        deadline = time.monotonic() + CONNECT_S
-        while not done():
-            if time.monotonic() > deadline:
-                raise Disconnected(complaint)
-            self.pump(0.25)
-
     def _set_option(self, option: int, on: bool = True) -> None:
-        connection: Any = self._paho.socket()
-        with contextlib.suppress(OSError, AttributeError):
-            getattr(connection, "_socket", connection).setsockopt(socket.IPPROTO_TCP, option, on)
+        self._paho.set_option(socket.IPPROTO_TCP, option, on)
 
     def _on_connect(
         self,
@@ -251,8 +270,10 @@ class Client:
         self._accepted = True
         self.window = min(self.window, getattr(offer, "ReceiveMaximum", self.window))
         self.max_packet_bytes = getattr(offer, "MaximumPacketSize", self.max_packet_bytes)
-        self.can_retain = bool(getattr(offer, "RetainAvailable", True))
+        self.can_retain &= bool(getattr(offer, "RetainAvailable", True))
         self.qos = min(1, getattr(offer, "MaximumQoS", 1))
+        if not self.qos:  # Nothing is acknowledged, so a message counts once it is written.
+            self._paho.on_publish = lambda _c, _u, mid, *_: self._paho.acknowledged.append((mid, 0))
 
     def _on_disconnect(
         self,
@@ -279,7 +300,8 @@ class Client:
 def _options(topic: str, qos: int) -> SubscribeOptions:
     """A bridge passes a retained request on as a new message. Only its flag gives it away."""
     request = topic.endswith(("/command", "/config"))
-    return SubscribeOptions(qos, noLocal=True, retainAsPublished=request)
+    echo = topic.endswith("/status")  # Hearing our own shows that we would hear a stray one.
+    return SubscribeOptions(qos, noLocal=not echo, retainAsPublished=request)
 
 
 def _explain(error: Exception) -> str:

@@ -5,30 +5,30 @@ import random
 import select
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from functools import partial
 
 import structlog
 
 from agent.config.broker import BrokerConfig
 from agent.model.worker import Worker
-from agent.mqtt.client import NO_RETAIN, UNSUPPORTED_VERSION, Client, Disconnected, Incoming, Will
+from agent.mqtt.client import Client, Disconnected, Incoming, Will
+from agent.mqtt.dialer import Dialer
 from agent.mqtt.duplicate_gateway import DuplicateGatewayDetector
-from agent.mqtt.outgoing import LIVE_S, Message, Outgoing
+from agent.mqtt.outgoing import Outgoing
+from agent.mqtt.pace import Pace
+from agent.mqtt.retries import back_off_s
+from agent.mqtt.sender import Sender
+from agent.mqtt.status import OFFLINE, Status
+from agent.mqtt.subscriptions import Subscriptions
 from agent.mqtt.topics import Topics
 
 log = structlog.get_logger()
 
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30.0
+_PAUSES_S = 0.5, 30.0
+_UPGRADE_PAUSES_S = 15.0, 900.0
 _STEADY_S = 10.0
-_STRIKES = 3
-_DRAIN_S = 0.8
-_HEADER_BYTES = 16
-_BATCH = 10  # Half of Mosquitto's window, so that it works on one while we send the next.
-_REASONS = {
-    0x87: "not authorised; check the broker's ACL",
-    0x90: "topic name invalid",
-    0x97: "quota exceeded",
-}
+_REVIEW_S = 0.25
+_DRAIN_S, _GOODBYE_S = 0.8, 0.3
 
 
 class Connection(Worker):
@@ -43,162 +43,166 @@ class Connection(Worker):
         super().__init__("broker")
         self._config = config
         self._client_id = client_id
-        self._status = topics("status")
         self._outgoing = outgoing
         self._duplicates = duplicates
-        self._handlers: dict[str, Callable[[Incoming], None]] = {
-            topics("heartbeat"): duplicates.heartbeat
-        }
+        self._will = Will(topics("status"), OFFLINE, config.retain)
+        self._dialer = Dialer(config, self._make_client, self._will)
+        self._pace = Pace(config.max_publish_per_s)
+        self._status = Status(partial(outgoing.retain, self._will.topic), 2 * config.keepalive_s)
+        self._subscriptions = Subscriptions(outgoing.complain)
+        self._handlers: dict[str, Callable[[Incoming], None]] = {}
         self.on_connected: list[Callable[[], None]] = []
         """Called on this thread at each connection, before anything is published."""
-        self._v5 = config.version != "3.1.1"
-        self._retain_will = True
-        self._in_flight: dict[int, tuple[Message, float]] = {}
+        self._sender: Sender | None = None
+        self._goodbye: dict[int, bool] = {}
+        """By message id, whether the broker took what was answered during the shutdown."""
         self._failures = 0
         self._short_ones = 0
-        self._unanswered = 0
         self._complaint = ""
-        self._one_by_one = self._largest_accepted = 0
-        self._got_through = False
-        self._suspect: tuple[object, int] = (None, 0)
-        outgoing.retain(self._status, b"online")
+        self.subscribe(topics("heartbeat"), duplicates.heartbeat, needed=False)
+        self.subscribe(self._will.topic, self._on_status, needed=False)
 
-    def subscribe(self, topic: str, handler: Callable[[Incoming], None]) -> None:
-        """Before `start`. The topic has no wildcard, and the handler runs on this thread."""
+    def subscribe(
+        self, topic: str, handler: Callable[[Incoming], None], needed: bool = True
+    ) -> None:
+        """Before `start`. The topic has no wildcard, and the handler runs on this thread.
+
+        If the broker refuses one that is `needed`, that is an alarm.
+        """
         self._handlers[topic] = handler
+        self._subscriptions.add(topic, needed)
 
     def wake(self) -> None:
         self._outgoing.wakeup.set()
 
     def run(self) -> None:
         while not self.stopping:
-            # An absent broker is no stall: a look-up and a TLS handshake may each take long.
-            self.beat(120 + self._config.keepalive_s)
-            client = Client(self._config, self._client_id, self._v5, self._outgoing.wakeup)
-            client.on_message = self._on_message
-            client.on_acknowledged = self._on_acknowledged
-            began, self._got_through = None, False
             try:
-                client.connect(Will(self._status, b"offline", self._retain_will))
-                began = time.monotonic()
-                self._greet(client)
-                self._serve(client)
+                client: Client | None = self._dialer.connect()
             except Disconnected as cause:
-                self._learn(cause, time.monotonic() - began if began else 0)
-            finally:
-                client.close()
-                self._outgoing.end([message for message, _ in self._in_flight.values()])
-                self._in_flight = {}
+                self._note_failure(self._config, cause)
+            else:
+                while client:
+                    client = self._use(client)
             self._pause()
 
-    def _greet(self, client: Client) -> None:
-        if denied := client.subscribe(list(self._handlers)):
-            log.warning("the broker denies subscriptions", topics=denied)
-        for callback in self.on_connected:
-            callback()
-        self._outgoing.begin()
+    def _make_client(self, broker: BrokerConfig, v5: bool) -> Client:
+        # An absent broker is no stall: a look-up and a TLS handshake may each take long.
+        self.beat(120 + self._config.keepalive_s)
+        handlers = self._on_message, self._on_acknowledged, self._on_subscribed
+        return Client(broker, self._client_id, v5, *handlers, self._outgoing.wakeup)
 
-    def _serve(self, client: Client) -> None:
+    def _use(self, client: Client) -> Client | None:
+        """Until the connection ends. Returns the one that replaces it, if there is one already."""
+        began, hung_up = time.monotonic(), False
+        try:
+            self._subscribe(client)
+            for callback in self.on_connected:
+                callback()
+            self._sender = sender = Sender(client, self._outgoing, self._pace)
+            if better := self._serve(client, sender):
+                return better
+            self._say_goodbye(client, sender)
+        except Disconnected as cause:
+            hung_up = cause.hung_up
+            self._learn(client, cause, time.monotonic() - began)
+        finally:
+            client.close()
+            self._subscriptions.end(time.monotonic())
+            if self._sender:
+                self._sender.end(time.monotonic(), hung_up)
+            self._sender = None
+        return None
+
+    def _subscribe(self, client: Client) -> None:
+        """Before we say `online`, so that whoever hears that can send a command."""
+        self._status.begin(time.monotonic())
+        self._subscriptions.begin()
+        with client.batch():
+            self._subscriptions.ask(client.subscribe, time.monotonic())
+        deadline = time.monotonic() + 2
+        while not (self._subscriptions.answered or self.stopping) and time.monotonic() < deadline:
+            client.pump(_REVIEW_S)
+
+    def _serve(self, client: Client, sender: Sender) -> Client | None:
+        now = review_at = time.monotonic()
         # While connections keep breaking, a new one is news only once it has lasted.
-        news_at = time.monotonic() + (_STEADY_S if self._short_ones >= 3 else 0)
+        news_at = now + (_STEADY_S if self._short_ones >= 3 else 0)
+        upgrades, upgrade_at = 1, now + back_off_s(1, *_UPGRADE_PAUSES_S)
+        longest_s = min(1.0, self._config.keepalive_s / 4)
         while not self.stopping:
-            self.beat()
-            if time.monotonic() >= news_at:
-                news_at, self._complaint = math.inf, ""
-                version = "5" if client.v5 else "3.1.1"
-                log.info("broker connected", broker=str(self._config.address), mqtt=version)
-            self._send(client)
-            client.pump(min(1.0, self._config.keepalive_s / 4))
-            if not self._in_flight:
-                self._outgoing.review()
-                self._duplicates.review()
+            wake_at = sender.send(time.monotonic())
+            if (now := time.monotonic()) >= review_at:
+                review_at = now + _REVIEW_S
+                self._review(client, sender, now)
+                if now >= news_at:
+                    news_at, self._complaint = math.inf, ""
+                    version = "5" if client.v5 else "3.1.1"
+                    log.info("broker connected", broker=str(client.config.address), mqtt=version)
+                if now >= upgrade_at:
+                    if better := self._dialer.upgrade(client):
+                        return better
+                    upgrades += 1
+                    upgrade_at = now + back_off_s(upgrades, *_UPGRADE_PAUSES_S)
+            client.pump(max(0.0, min(wake_at - now, longest_s)))
+        return None
+
+    def _review(self, client: Client, sender: Sender, now: float) -> None:
+        self.beat()
+        if sender.deaf(now):
+            raise Disconnected("The broker no longer acknowledges messages")
+        self._subscriptions.ask(client.subscribe, now)
+        self._status.review(now)
+        self._outgoing.review(self._subscriptions.complete)
+        self._duplicates.review()
+
+    def _say_goodbye(self, client: Client, sender: Sender) -> None:
+        """Unless the broker takes our `offline`, it is left to publish the will."""
         deadline = time.monotonic() + _DRAIN_S
-        while (self._in_flight or not self._outgoing.drained) and time.monotonic() < deadline:
-            self._send(client)
+        while not (sender.idle and self._outgoing.drained) and time.monotonic() < deadline:
+            sender.send(time.monotonic())
             client.pump(0.02)
-        self._publish(client, Message(self._status, b"offline", retain=True))
-        while self._in_flight and time.monotonic() < deadline + 0.3:
+        self._goodbye = {}
+        mid = client.publish(self._will.topic, OFFLINE, retain=True)
+        while mid not in self._goodbye and time.monotonic() < deadline + _GOODBYE_S:
             client.pump(0.02)
-        client.close(cleanly=not self._in_flight)
-
-    def _send(self, client: Client) -> None:
-        while message := self._outgoing.next_live():
-            # Behind an acknowledgement that is overdue, it would sit in the socket and come late.
-            oldest = next(iter(self._in_flight.values()), None)
-            if not (oldest and time.monotonic() - oldest[1] > LIVE_S) and _fits(client, message):
-                client.publish(message.topic, message.payload, expiry_s=LIVE_S, qos=0)
-        window = 1 if self._one_by_one else client.window
-        due: list[Message] = []
-        while len(self._in_flight) + len(due) < window and (message := self._outgoing.next()):
-            if _fits(client, message):
-                due.append(message)
-            else:
-                self._outgoing.refused(message, f"its limit is {client.max_packet_bytes} bytes")
-        for at in range(0, len(due), _BATCH):
-            with client.batch() if len(due) > 1 else nullcontext():
-                for message in due[at : at + _BATCH]:
-                    self._publish(client, message)
-
-    def _publish(self, client: Client, message: Message) -> None:
-        mid = client.publish(message.topic, message.payload, message.retain, message.correlation)
-        self._in_flight[mid] = message, time.monotonic()
-
-    def _on_acknowledged(self, mid: int, code: int) -> None:
-        if (sent := self._in_flight.pop(mid, None)) is None:
-            return
-        self._got_through = True
-        if self._one_by_one:
-            self._one_by_one -= 1
-        if code < 0x80:
-            self._largest_accepted = max(self._largest_accepted, len(sent[0].payload))
-            self._outgoing.accepted(sent[0])
-        else:
-            reason = _REASONS.get(code, f"reason code 0x{code:02X}")
-            self._outgoing.refused(sent[0], reason, whole_topic=code in _REASONS)
+        client.close(cleanly=self._goodbye.get(mid, False))
 
     def _on_message(self, message: Incoming) -> None:
         if handler := self._handlers.get(message.topic):
             handler(message)
 
-    def _learn(self, cause: Disconnected, lasted_s: float) -> None:
-        """Draws from the end of a connection how to make the next."""
-        self._duplicates.disconnected(cause, lasted_s, idle=not self._in_flight)
-        if lasted_s:
-            if cause.hung_up and lasted_s < _STEADY_S and self._in_flight:
-                self._look_for_culprit()
-            if not self._duplicates.detected:
-                self._failures = 0 if lasted_s > _STEADY_S else min(self._failures, 2)
-            self._short_ones = 0 if lasted_s > _STEADY_S else self._short_ones + 1
-            self._unanswered = 0
-        elif cause.code == NO_RETAIN:
-            self._retain_will = False
-        elif self._config.version == "auto":
-            # Some 3.1.1 brokers just hang up on version 5. So does any broker that is restarting.
-            self._unanswered = self._unanswered + 1 if cause.hung_up else 0
-            if cause.code == UNSUPPORTED_VERSION and self._v5:
-                self._v5 = False
-                return
-            self._v5 = self._unanswered % 3 != 2
+    def _on_acknowledged(self, mid: int, code: int) -> None:
+        if self._sender:
+            self._sender.acknowledged(mid, code, time.monotonic())
+        if self.stopping:
+            self._goodbye[mid] = code < 0x80
+
+    def _on_subscribed(self, mid: int, refusal: str | None) -> None:
+        self._subscriptions.acknowledged(mid, refusal, time.monotonic())
+
+    def _on_status(self, message: Incoming) -> None:
+        self._status.heard(message.payload, time.monotonic())
+
+    def _learn(self, client: Client, cause: Disconnected, lasted_s: float) -> None:
+        """Draws from the end of a connection when and where to make the next."""
+        sender = self._sender
+        self._duplicates.disconnected(cause, lasted_s, idle=sender is None or sender.idle)
+        if sender is None or not sender.answers or sender.deaf(time.monotonic()):
+            self._dialer.avoid(client)
+        if not self._duplicates.detected:
+            self._failures = 0 if lasted_s > _STEADY_S else min(self._failures, 2)
+        self._short_ones = 0 if lasted_s > _STEADY_S else self._short_ones + 1
+        self._note_failure(client.config, cause)
+
+    def _note_failure(self, broker: BrokerConfig, cause: Disconnected) -> None:
         self._failures += 1
         if str(cause) != self._complaint and not self.stopping:
             self._complaint = str(cause)
-            log.warning("broker unavailable", broker=str(self._config.address), cause=str(cause))
-
-    def _look_for_culprit(self) -> None:
-        """A broker may hang up on one message, too large say. Sending one by one finds which."""
-        (message, sent_at), *others = self._in_flight.values()
-        # Unless others got through on this very connection, the network is the likelier culprit.
-        alone = self._got_through and not others and time.monotonic() - sent_at < 2
-        key, strikes = self._suspect
-        strikes = strikes + 1 if alone and key == message.key else int(bool(alone))
-        self._suspect = message.key, strikes
-        self._one_by_one = max(self._one_by_one, len(self._in_flight) + self._outgoing.retained + 1)
-        if strikes >= _STRIKES:
-            self._in_flight = {}
-            self._outgoing.set_aside(message, large=len(message.payload) > self._largest_accepted)
+            log.warning("broker unavailable", broker=str(broker.address), cause=str(cause))
 
     def _pause(self) -> None:
-        longest = min(_FIRST_PAUSE_S * 2 ** min(self._failures - 1, 10), _LONGEST_PAUSE_S)
+        longest = back_off_s(self._failures, *_PAUSES_S)
         deadline = time.monotonic() + random.uniform(longest / 2, longest)
         self.beat(longest + 20)
         poller = select.poll()
@@ -206,8 +210,3 @@ class Connection(Worker):
         while not self.stopping and (left := deadline - time.monotonic()) > 0:
             poller.poll(left * 1000)
             self._outgoing.wakeup.clear()
-
-
-def _fits(client: Client, message: Message) -> bool:
-    size = len(message.payload) + len(message.correlation or b"") + _HEADER_BYTES
-    return size + len(message.topic.encode()) <= client.max_packet_bytes

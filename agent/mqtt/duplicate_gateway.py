@@ -42,11 +42,11 @@ class DuplicateGatewayDetector:
                 self._last_foreign = message.payload
 
     def disconnected(self, cause: Disconnected, lasted_s: float, idle: bool) -> None:
-        """`lasted_s` is 0 if there was no connection; `idle`, that no message was in flight."""
-        self._connections += lasted_s > 0
+        """`idle`: no message was in flight."""
+        self._connections += 1
         if cause.code == TAKEN_OVER:
             self._sign()
-        suspicious = cause.hung_up and idle and 0 < lasted_s < 60
+        suspicious = cause.hung_up and idle and lasted_s < 60
         self._hang_ups = self._hang_ups + 1 if suspicious else 0
         if self._hang_ups == 3 and not self.detected:
             log.warning("another client may be taking over our connection", advice=_ADVICE)

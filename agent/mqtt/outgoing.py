@@ -1,202 +1,173 @@
-"""What is waiting to be published, in which order, and what becomes of a refused message."""
+"""What is waiting to be published, whose turn it is, and the alarm about what is refused."""
 
-import threading
+import math
 import time
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
 from agent.events.alarms import Alarms
 from agent.model.worker import Wakeup
-from agent.store.cursor import OutboxCursor
+from agent.mqtt.answer_queue import AnswerQueue
+from agent.mqtt.event_queue import EventQueue
+from agent.mqtt.message import Message
+from agent.mqtt.retained_queue import RetainedQueue
+from agent.mqtt.retries import Cause
 from agent.store.store import Store
 
+__all__ = ["LIVE_S", "Message", "Outgoing"]
+
 LIVE_S = 2
-_MAX_REPLIES = 2000
-_RETRY_TOPIC_S = 10.0
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 30.0, 6 * 3600.0
-
-
-class Message(NamedTuple):
-    topic: str
-    payload: bytes
-    retain: bool = False
-    correlation: bytes | None = None
-    row_id: int = 0
-    """Its id in the outbox, if it comes from there."""
-
-    @property
-    def key(self) -> object:
-        return self.row_id or (self.topic, len(self.payload) // 64)
+_MAX_LIVE = 2000
+_LEAD_BYTES = 8000
+_QUIET_S = 2.0
 
 
 class Outgoing:
-    def __init__(self, prefix: str, store: Store, alarms: Alarms) -> None:
+    def __init__(
+        self, prefix: str, store: Store, alarms: Alarms, clock: Callable[[], float] = time.monotonic
+    ) -> None:
         self.wakeup = Wakeup()
         self.connected = False
         self.refusals = 0
-        self._prefix = prefix
-        self._store = store
         self._alarms = alarms
-        self._lock = threading.Lock()
-        self._retained: dict[str, bytes] = {}
-        self._unsent: dict[str, None] = {}
-        self._replies: deque[Message] = deque(maxlen=_MAX_REPLIES)
-        self._live: deque[tuple[float, Message]] = deque(maxlen=_MAX_REPLIES)
-        self._cursor: OutboxCursor | None = None
-        self._rows_in_flight = 0
-        self._rewind = False
-        self._outbox_turn = False
-        self._held: dict[str, Message] = {}
-        """For each topic that the broker denies, the first message that it did not take."""
-        self._retry_at = 0.0
-        self._retries: list[Message] = []
-        self._fatal: set[object] = set()
-        self._retry_fatal_at, self._retry_after_s = 0.0, _FIRST_RETRY_S
-        self._had_refusal = False
+        self._clock = clock
+        self._retained = RetainedQueue()
+        self._answers = AnswerQueue()
+        self._events = EventQueue(prefix, partial(store.open_cursor, self.wakeup.set))
+        self._retries = (self._retained.retries, self._answers.retries, self._events.retries)
+        self._live: deque[tuple[float, Message]] = deque(maxlen=_MAX_LIVE)
+        self._leads = {self._retained: 0, self._answers: 0}
+        """By how many bytes each has gone ahead of the events."""
+        self._max_packet_bytes = self._fatal_size = math.inf
+        self._largest_accepted = 0
+        self._quiet_at = 0.0
 
     # Any thread.
 
     def retain(self, topic: str, payload: bytes) -> None:
         """Publishes the latest payload now and after every reconnect. An empty one deletes."""
-        with self._lock:
-            self._retained[topic], self._unsent[topic] = payload, None
+        self._retained.put(topic, payload)
         self.wakeup.set()
 
     def holds(self, topic: str) -> bool:
         """Whether the topic is retained from here. A deletion is, until it is acknowledged."""
-        return topic in self._retained
+        return self._retained.holds(topic)
 
     def reply(self, message: Message) -> None:
-        """Publishes once, at QoS 1, after the retained messages that are waiting."""
-        self._replies.append(message)
+        """Publishes at QoS 1 after the retained messages that are waiting, or soon gives up."""
+        self._answers.put(message, self._clock())
         self.wakeup.set()
 
     def live(self, topic: str, payload: bytes) -> None:
         """Publishes within `LIVE_S` at QoS 0, or never."""
         if self.connected:
-            self._live.append((time.monotonic() + LIVE_S, Message(topic, payload)))
+            self._live.append((self._clock() + LIVE_S, Message(topic, payload)))
             self.wakeup.set()
 
-    # The connection's thread.
-
-    @property
-    def retained(self) -> int:
-        return len(self._retained)
+    # The connection's thread. Each message from `next` must be `accepted` or have `failed`.
 
     @property
     def drained(self) -> bool:
-        cursor = self._cursor
-        waiting = self._unsent or self._replies or self._rewind
-        return not waiting and cursor is not None and cursor.caught_up and not cursor.rows
+        return self._events.drained and not (self._retained.unsent or self._answers.unsent)
 
-    def begin(self) -> None:
-        with self._lock:
-            self._unsent = dict.fromkeys(self._retained)
-        self._retries, self._rows_in_flight = [], 0
-        self._rewind, self._had_refusal, self.connected = True, False, True
+    def begin(self, max_packet_bytes: float = math.inf) -> None:
+        self._retained.begin()
+        self._leads[self._retained] = 0
+        self._max_packet_bytes = max_packet_bytes
+        self._quiet_at, self.connected = self._clock() + _QUIET_S, True
 
-    def end(self, unacknowledged: list[Message]) -> None:
+    def end(self) -> None:
         self.connected = False
         self._live.clear()
-        if self._cursor:
-            self._cursor.closed = True
-        replies = [message for message in unacknowledged if not (message.retain or message.row_id)]
-        self._replies.extendleft(reversed(replies))
+        self._events.end()
+
+    def prepare(self) -> bool:
+        """Before each round of `next`. Returns whether messages must go one by one.
+
+        A broker may hang up on one message, too large say, and that shows which.
+        """
+        now = self._clock()
+        self._retained.review(now)
+        self._answers.review(now)
+        self._events.review(now)
+        retained, answers, events = self._retries
+        self._fatal_size = min(retained.fatal_size, events.fatal_size)
+        return retained.suspect_due or answers.suspect_due or events.suspect_due
+
+    @property
+    def retry_at(self) -> float:
+        retained, answers, events = self._retries
+        return min(retained.review_at, answers.review_at, events.review_at)
 
     def next_live(self) -> Message | None:
         while self._live:
             expires_at, message = self._live.popleft()
-            if time.monotonic() < expires_at:
+            if self._clock() < expires_at and message.size <= self._max_packet_bytes:
                 return message
         return None
 
     def next(self) -> Message | None:
-        """Retained messages first; then replies and events in turn, so neither starves."""
         while message := self._next():
-            if message.topic in self._held and self._held[message.topic] is not message:
-                self._leave(message)
-            elif self._fatal and message.key in self._fatal:
-                self._had_refusal = True
-                self._leave(message)
+            size = message.size
+            if size > self._max_packet_bytes:
+                self.failed(message, Cause.MESSAGE, f"its limit is {self._max_packet_bytes} bytes")
+            elif size >= self._fatal_size and not self._is_suspect(message):
+                self.failed(message, Cause.MESSAGE, "it closes the connection at this size")
             else:
-                self._rows_in_flight += bool(message.row_id)
                 return message
         return None
 
-    def accepted(self, message: Message) -> None:
-        if message.row_id and self._cursor:
-            self._rows_in_flight -= 1
-            if self._held and self._held.get(message.topic) is message:
-                del self._held[message.topic]  # Allowed again: send all of it, from the start.
-                self._rewind = True
-            else:
-                self._cursor.accepted.append(message.row_id)
-        elif message.retain and not message.payload:
-            with self._lock:
-                if self._retained.get(message.topic) == b"" and message.topic not in self._unsent:
-                    del self._retained[message.topic]
+    def accepted(self, message: Message, size: int = 0) -> None:
+        if size > self._largest_accepted:
+            self._largest_accepted = size
+        self._queue_of(message).accepted(message)
 
-    def refused(self, message: Message, reason: str, whole_topic: bool = False) -> None:
-        """An event stays in the outbox. Later ones on a denied topic wait, to keep the order."""
-        self._rows_in_flight -= bool(message.row_id)
-        self._leave(message)
-        holds = whole_topic and message.row_id
-        if holds and self._held.setdefault(message.topic, message) is not message:
-            return
-        self.refusals += 1
-        self._had_refusal |= message.topic not in self._held
-        text = f"The broker refuses a message on {message.topic}: {reason}"
+    def failed(self, message: Message, cause: Cause, reason: str) -> bool:
+        """It will be tried again. Returns whether this was its first failure."""
+        record_size = message.size if message.size > self._largest_accepted > 0 else 0
+        retry = self._queue_of(message).failed(message, cause, self._clock(), record_size)
+        if retry and retry.cause is not Cause.CUT:
+            self.refusals += not retry.reported
+            retry.reported = True
+            self.complain(f"The broker refuses a message on {message.topic}: {reason}")
+        return retry is not None and retry.failures == 1
+
+    def complain(self, text: str) -> None:
+        self._quiet_at = self._clock() + _QUIET_S
         self._alarms.raise_("publish_refused", message=text)
 
-    def set_aside(self, message: Message, large: bool) -> None:
-        """The broker hangs up on this message. If its size cannot be why, its topic may be."""
-        whole_topic = bool(message.row_id) and not large
-        if not whole_topic:
-            self._fatal.add(message.key)
-            self._retry_fatal_at = time.monotonic() + self._retry_after_s
-        self.refused(message, "it closes the connection each time", whole_topic)
-
-    def review(self) -> None:
-        """Called while nothing is in flight."""
-        if (
-            "publish_refused" in self._alarms
-            and self.drained
-            and not (self._had_refusal or self._held)
-        ):
+    def review(self, subscribed: bool = True) -> None:
+        """Clears the alarm once all is through. Now and then is enough."""
+        self._events.forget_missing()
+        through = subscribed and self.drained and not any(r.by_key for r in self._retries)
+        if through and self._clock() >= self._quiet_at:
             self._alarms.clear("publish_refused")
-        if self._fatal and time.monotonic() >= self._retry_fatal_at:
-            self._fatal, self._retry_after_s = set(), min(4 * self._retry_after_s, _LONGEST_RETRY_S)
-            self.begin()
-        if time.monotonic() >= self._retry_at:
-            self._retry_at, self._retries = (
-                time.monotonic() + _RETRY_TOPIC_S,
-                list(self._held.values()),
-            )
 
     def _next(self) -> Message | None:
-        if self._unsent:
-            with self._lock:
-                del self._unsent[topic := next(iter(self._unsent))]
-                return Message(topic, self._retained[topic], retain=True)
-        self._outbox_turn = not (self._replies and self._outbox_turn)
-        if self._outbox_turn and (message := self._next_event()):
-            return message
-        return self._replies.popleft() if self._replies else None
+        """Retained messages first, then answers, but neither by more bytes than events get."""
+        leads, now = self._leads, self._clock()
+        while self._retained.unsent or self._answers.unsent:
+            queue = self._retained if self._retained.unsent else self._answers
+            if leads[queue] >= _LEAD_BYTES:
+                if self._events.waiting(now):
+                    if event := self._events.next(now):
+                        for each, lead in leads.items():
+                            leads[each] = max(0, lead - event.size)
+                    return event
+                leads[queue] = 0
+            if message := queue.next():
+                leads[queue] += message.size
+                return message
+        if (event := self._events.next(now)) is None and self._events.drained:
+            leads[self._retained] = leads[self._answers] = 0
+        return event
 
-    def _next_event(self) -> Message | None:
-        cursor = self._cursor
-        if self._rewind or cursor is None or cursor.closed:
-            if not self._rows_in_flight:
-                self._rewind = False
-                self._cursor = self._store.open_cursor(self.wakeup.set)
-            return None
-        if self._retries:
-            return self._retries.pop()
-        if not cursor.rows:
-            return None
-        row = cursor.take()
-        return Message(self._prefix + row.topic, row.payload, False, None, row.id)
+    def _queue_of(self, message: Message) -> EventQueue | RetainedQueue | AnswerQueue:
+        if message.row_id:
+            return self._events
+        return self._retained if message.retain else self._answers
 
-    def _leave(self, message: Message) -> None:
-        if message.row_id and self._cursor:
-            self._cursor.passed_over = max(self._cursor.passed_over, message.row_id)
+    def _is_suspect(self, message: Message) -> bool:
+        retry = self._queue_of(message).retry_of(message)
+        return retry is not None and retry.fatal_size < math.inf

@@ -45,8 +45,8 @@ MAY_WRITE = {
     "@north-live": under("dock-3", LEAVES) | {"uhf2mqtt-sites/north"},
 }
 MAY_READ = {
-    "dock-3": under("dock-3", {"heartbeat", *REQUESTS}) | BIRTH,
-    "dock-4": under("dock-4", {"heartbeat", *REQUESTS}),
+    "dock-3": under("dock-3", {"status", "heartbeat", *REQUESTS}) | BIRTH,
+    "dock-4": under("dock-4", {"status", "heartbeat", *REQUESTS}),
     "@homeassistant": under("dock-3", SHOWN) | under("dock-4", SHOWN) | discovery("dock-3") | BIRTH,
     "@operator": EVERY_TOPIC,
     "@consumer-1": under("dock-3", EVENTS) | under("dock-4", EVENTS),

@@ -13,14 +13,20 @@ import orjson
 from agent.config.broker import BrokerConfig
 from agent.config.load import DEFAULT_FILE, load
 from agent.model.errors import ConfigError, Failure
-from agent.mqtt.client import UNSUPPORTED_VERSION, Client, Disconnected, Incoming
+from agent.mqtt.client import CONNECT_S, QUOTA_EXCEEDED, Client, Disconnected, Incoming
+from agent.mqtt.dialer import Dialer
+from agent.mqtt.pace import Pace
 from agent.service import logs
 
 
 def broker_config(file: Path | None, url: str | None, base_topic: str | None) -> BrokerConfig:
     """The file's broker. Given another URL and no file, the gateway's own login stays at home."""
     logs.set_up()
-    given = {key: value for key, value in (("url", url), ("base_topic", base_topic)) if value}
+    given: dict[str, Any] = {
+        key: value for key, value in (("url", url), ("base_topic", base_topic)) if value
+    }
+    if url:  # Whoever names a broker means that one.
+        given["fallback_urls"] = []
     if file is None and (url or not os.access(DEFAULT_FILE, os.R_OK)):
         file = Path(os.devnull)
     try:
@@ -42,20 +48,15 @@ class Remote:
         self.config = config
         self._inbox: deque[Incoming] = deque()
         self._unacknowledged: dict[int, str] = {}
-        v5 = config.version != "3.1.1"
-        while True:
-            self._client = Client(config, f"uhf2mqtt-cli-{secrets.token_hex(5)}", v5)
-            try:
-                self._client.connect()
-                break
-            except Disconnected as cause:
-                self._client.close()
-                too_new = cause.code == UNSUPPORTED_VERSION or cause.hung_up
-                if not (v5 and too_new and config.version == "auto"):
-                    raise self._lost(cause) from None
-                v5 = False
-        self._client.on_message = self._inbox.append
-        self._client.on_acknowledged = self._on_acknowledged
+        self._subscribed: dict[int, str | None] = {}
+        self._pace = Pace(config.max_publish_per_s)
+        try:
+            self._client = Dialer(config, self._make_client).connect()
+        except Disconnected as cause:
+            where = "any broker" if config.fallback_urls else config.address
+            raise Failure("offline", f"No connection to {where}: {cause}") from None
+        self.address = self._client.config.address
+        """Of the broker that answered."""
 
     def __enter__(self) -> Self:
         return self
@@ -69,18 +70,25 @@ class Remote:
         At QoS 1, Mosquitto as it comes sends 1,020 retained messages and silently drops the rest.
         The session is a clean one, so QoS 1 would bring nothing back after a reconnect either.
         """
-        try:
-            denied = self._client.subscribe([f"{self.config.base_topic}/{t}" for t in topics], 0)
-        except Disconnected as cause:
-            raise self._lost(cause) from None
-        if len(denied) == len(topics):
-            raise Failure("forbidden", f"The broker does not let this user read {denied[0]}.")
+        filters = [f"{self.config.base_topic}/{topic}" for topic in topics]
+        mids = [self._client.subscribe(each, 0) for each in filters]
+        deadline = time.monotonic() + CONNECT_S
+        while not all(mid in self._subscribed for mid in mids):
+            if time.monotonic() > deadline:
+                raise self._lost(Disconnected("The broker does not confirm subscriptions"))
+            self._pump(0.25)
+        refusals = [self._subscribed.pop(mid) for mid in mids]
+        if all(refusals):
+            raise Failure("forbidden", f"The broker does not let this user read {filters[0]}.")
 
     def request(self, target: str, body: dict[str, Any], expiry_s: int = 10) -> None:
         """Sends a command to `gateway/reader`."""
         topic = f"{self.config.base_topic}/{target}/command"
         while len(self._unacknowledged) >= self._client.window:
             self._pump(0.1)
+        while (wait_s := self._pace.next_at - time.monotonic()) > 0:
+            self._pump(wait_s)
+        self._pace.sent(time.monotonic())
         mid = self._client.publish(topic, orjson.dumps(body), expiry_s=expiry_s)
         self._unacknowledged[mid] = topic
 
@@ -105,6 +113,10 @@ class Remote:
             elif time.monotonic() > deadline:
                 return
 
+    def _make_client(self, broker: BrokerConfig, v5: bool) -> Client:
+        handlers = self._inbox.append, self._on_acknowledged, self._subscribed.__setitem__
+        return Client(broker, f"uhf2mqtt-cli-{secrets.token_hex(5)}", v5, *handlers)
+
     def _pump(self, timeout_s: float) -> None:
         try:
             self._client.pump(timeout_s)
@@ -113,10 +125,12 @@ class Remote:
 
     def _on_acknowledged(self, mid: int, code: int) -> None:
         if (topic := self._unacknowledged.pop(mid, None)) and code >= 0x80:
+            if code == QUOTA_EXCEEDED:
+                raise Failure("busy", "The broker's quota is exceeded. Set mqtt.max_publish_per_s.")
             raise Failure("forbidden", f"The broker does not let this user publish to {topic}.")
 
     def _lost(self, cause: Disconnected) -> Failure:
-        return Failure("offline", f"No connection to {self.config.address}: {cause}")
+        return Failure("offline", f"No connection to {self.address}: {cause}")
 
 
 def parse_json(payload: bytes) -> dict[str, Any]:

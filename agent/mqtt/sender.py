@@ -1,0 +1,95 @@
+"""Sends what is waiting over one connection, as fast as the broker and the uplink take it."""
+
+import math
+from contextlib import nullcontext
+
+from agent.mqtt.in_flight import InFlight, Link
+from agent.mqtt.message import Message
+from agent.mqtt.outgoing import LIVE_S, Outgoing
+from agent.mqtt.pace import Pace
+from agent.mqtt.retries import Cause
+
+DEAF_S = 30.0
+_BATCH = 10  # Half of Mosquitto's window, so that it works on one while we send the next.
+_REFUSALS = {
+    0x87: (Cause.TOPIC, "not authorised; check the broker's ACL"),
+    0x90: (Cause.TOPIC, "topic name invalid"),
+    0x95: (Cause.MESSAGE, "too large"),
+    0x97: (Cause.LOAD, "quota exceeded"),
+    0x99: (Cause.MESSAGE, "payload format invalid"),
+}
+
+
+class Sender:
+    """Knows no socket and no clock. `outgoing` and `pace` outlast the connection."""
+
+    def __init__(self, link: Link, outgoing: Outgoing, pace: Pace) -> None:
+        self.answers = 0
+        self._link = link
+        self._outgoing = outgoing
+        self._pace = pace
+        self._in_flight = InFlight(link)
+        self._unanswered: dict[str, float] = {}
+        """Since the last answer: the topics that got none, and from when."""
+        outgoing.begin(link.max_packet_bytes)
+
+    @property
+    def idle(self) -> bool:
+        return not self._in_flight.sent
+
+    def deaf(self, now: float) -> bool:
+        """Whether the broker has long answered nothing but pings. One topic may be denied."""
+        return len(self._unanswered) > 1 and now > min(self._unanswered.values()) + DEAF_S
+
+    def send(self, now: float) -> float:
+        """Returns when to call it again, if nothing happens before."""
+        in_flight, outgoing, pace = self._in_flight, self._outgoing, self._pace
+        for message, sent_at, _ in in_flight.overdue(now):
+            self._unanswered.setdefault(message.topic, now)
+            self._failed(message, sent_at, Cause.LOAD, "it does not answer", now)
+        while pace.next_at <= now and (live := outgoing.next_live()):
+            # Behind an acknowledgement that is late, it would sit in the socket and come late too.
+            if now - in_flight.oldest_at <= LIVE_S:
+                self._link.publish(live.topic, live.payload, expiry_s=LIVE_S, qos=0)
+                pace.sent(now)
+                pace.accepted(now)
+        slots = (1 if outgoing.prepare() else self._link.window) - len(in_flight.sent)
+        room = in_flight.room
+        due: list[tuple[Message, int]] = []
+        while len(due) < slots and room > 0 and pace.next_at <= now and (item := outgoing.next()):
+            due.append((item, size := item.size))
+            room -= size
+            pace.sent(now)
+        for at in range(0, len(due), _BATCH):
+            with self._link.batch() if len(due) > 1 else nullcontext():
+                for message, size in due[at : at + _BATCH]:
+                    in_flight.publish(message, size, now)
+        paced_at = pace.next_at if pace.next_at > now else math.inf
+        return min(paced_at, in_flight.review_at, outgoing.retry_at)
+
+    def acknowledged(self, mid: int, code: int, now: float) -> None:
+        self.answers += 1
+        self._unanswered.clear()
+        if sent := self._in_flight.answered(mid, now):
+            message, sent_at, size = sent
+            if code < 0x80:
+                self._pace.accepted(sent_at)
+                self._outgoing.accepted(message, size)
+            else:
+                cause, reason = _REFUSALS.get(code, (Cause.LOAD, f"reason code 0x{code:02X}"))
+                self._failed(message, sent_at, cause, reason, now)
+
+    def end(self, now: float, hung_up: bool) -> None:
+        """Some brokers hang up on a client that is too fast."""
+        if hung_up and len(self._in_flight.sent) > 1:
+            self._pace.refused(self._in_flight.oldest_at, now)
+        for message, _, _ in self._in_flight.sent.values():
+            self._outgoing.failed(message, Cause.CUT, "the connection ends each time")
+        self._outgoing.end()
+
+    def _failed(
+        self, message: Message, sent_at: float, cause: Cause, reason: str, now: float
+    ) -> None:
+        # One message that fails again and again says nothing about the pace.
+        if self._outgoing.failed(message, cause, reason) and cause is Cause.LOAD:
+            self._pace.refused(sent_at, now)

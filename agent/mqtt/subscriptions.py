@@ -1,0 +1,74 @@
+"""Keeps asking for each subscription until the broker grants it."""
+
+from collections.abc import Callable
+
+import structlog
+
+from agent.mqtt.client import CONNECT_S
+from agent.mqtt.retries import Cause, Retries
+
+log = structlog.get_logger()
+
+_ANSWER_S = CONNECT_S / 2
+
+
+class Subscriptions:
+    """`complain` is told of a refusal, unless the gateway does its work without that topic."""
+
+    def __init__(self, complain: Callable[[str], None]) -> None:
+        self._complain = complain
+        self._needed: dict[str, bool] = {}
+        self._retries = Retries()
+        self._unasked: list[str] = []
+        self._asked: dict[int, tuple[str, float]] = {}
+
+    def add(self, topic: str, needed: bool) -> None:
+        self._needed[topic] = needed
+
+    @property
+    def answered(self) -> bool:
+        return not (self._asked or self._unasked)
+
+    @property
+    def complete(self) -> bool:
+        """Whether none that is needed stands refused."""
+        return not any(self._needed[str(topic)] for topic in self._retries.by_key)
+
+    def begin(self) -> None:
+        """Those that are not needed go last, in case the broker hangs up on them."""
+        waiting = self._retries.by_key
+        topics = (topic for topic in self._needed if topic not in waiting or waiting[topic].due)
+        self._unasked = sorted(topics, key=lambda topic: not self._needed[topic])
+
+    def ask(self, subscribe: Callable[[str], int], now: float) -> None:
+        for mid in [mid for mid, (_, deadline) in self._asked.items() if now >= deadline]:
+            self._failed(self._asked.pop(mid)[0], Cause.LOAD, "it does not answer", now)
+        self._unasked += map(str, self._retries.review(now))
+        for topic in self._unasked:
+            self._asked[subscribe(topic)] = topic, now + _ANSWER_S
+        self._unasked = []
+
+    def acknowledged(self, mid: int, refusal: str | None, now: float) -> None:
+        if mid in self._asked:
+            topic, _ = self._asked.pop(mid)
+            if refusal:
+                self._failed(topic, Cause.TOPIC, refusal, now)
+            elif (retry := self._retries.pop(topic)) and retry.reported:
+                log.info("subscribed", topic=topic)
+
+    def end(self, now: float) -> None:
+        """Brokers answer in order, so only the oldest can be what this one hung up on."""
+        for topic, _ in list(self._asked.values())[:1]:
+            self._failed(topic, Cause.CUT, "the connection ends each time", now)
+        self._asked = {}
+
+    def _failed(self, topic: str, cause: Cause, reason: str, now: float) -> None:
+        # Where each try costs a connection, one that is not needed is worth the longest pauses.
+        retry = self._retries.fail(topic, cause, now, 0 if self._needed[topic] else len(topic))
+        if retry.cause is Cause.CUT:
+            return
+        if not retry.reported:
+            retry.reported = True
+            log.warning("subscription refused; it is tried again", topic=topic, cause=reason)
+        if self._needed[topic]:
+            self._complain(f"The broker refuses a subscription to {topic}: {reason}")
