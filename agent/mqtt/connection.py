@@ -27,6 +27,7 @@ log = structlog.get_logger()
 _PAUSES_S = 0.5, 30.0
 _UPGRADE_PAUSES_S = 15.0, 900.0
 _STEADY_S = 10.0
+_SUBSCRIBE_S = 2.0
 _REVIEW_S = 0.25
 _DRAIN_S, _GOODBYE_S = 0.8, 0.3
 
@@ -118,10 +119,12 @@ class Connection(Worker):
         """Before we say `online`, so that whoever hears that can send a command."""
         self._status.begin(time.monotonic())
         self._subscriptions.begin()
-        with client.batch():
-            self._subscriptions.ask(client.subscribe, time.monotonic())
-        deadline = time.monotonic() + 2
-        while not (self._subscriptions.answered or self.stopping) and time.monotonic() < deadline:
+        deadline = time.monotonic() + _SUBSCRIBE_S
+        while not self.stopping and (now := time.monotonic()) < deadline:
+            with client.batch():
+                self._subscriptions.ask(client.subscribe, now)
+            if self._subscriptions.answered:
+                return
             client.pump(_REVIEW_S)
 
     def _serve(self, client: Client, sender: Sender) -> Client | None:

@@ -11,7 +11,8 @@ from typing import Protocol
 
 from agent.mqtt.message import Message
 
-_SHORTEST_WAIT_S, _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.4, 1.0, 30.0
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 1.0, 30.0
+_LEAST_BEFORE_PING_S, _LEAST_AFTER_PING_S = 0.1, 0.4
 _QUEUE_S = 1.0
 """How long messages may queue on the uplink. All that comes later must wait behind them."""
 _FEWEST_BYTES, _FIRST_BYTES = 2000, 8000
@@ -66,7 +67,9 @@ class InFlight:
 
     @property
     def review_at(self) -> float:
-        return self._deadline if self._ping else self.oldest_at + self._wait_s
+        if self._ping:
+            return self._deadline
+        return self.oldest_at + self._wait_s(_LEAST_BEFORE_PING_S)
 
     def publish(self, message: Message, size: int, now: float) -> None:
         mid = self._link.publish(
@@ -103,7 +106,7 @@ class InFlight:
         number, pinged_at = self._ping
         if self._link.pings_answered < number:
             return []
-        self._deadline = min(self._deadline, now + self._wait_s)
+        self._deadline = min(self._deadline, now + self._wait_s(_LEAST_AFTER_PING_S))
         if now < self._deadline and self.oldest_at < pinged_at:
             return []
         self._ping, self._deadline = None, math.inf
@@ -116,6 +119,6 @@ class InFlight:
         self._given_up = dict(list(self._given_up.items())[-_REMEMBERED:])
         return list(lost.values())
 
-    @property
-    def _wait_s(self) -> float:
-        return min(max(2 * self._slow_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S)
+    def _wait_s(self, least_s: float) -> float:
+        """Twice what the slower acknowledgements have lately taken."""
+        return min(max(2 * self._slow_s, least_s), _LONGEST_WAIT_S)

@@ -151,16 +151,15 @@ class Outgoing:
             queue = self._retained if self._retained.unsent else self._answers
             if leads[queue] >= _LEAD_BYTES:
                 if self._events.waiting(now):
-                    if event := self._events.next(now):
-                        for each, lead in leads.items():
-                            leads[each] = max(0, lead - event.size)
-                    return event
+                    break
                 leads[queue] = 0
             if message := queue.next():
                 leads[queue] += message.size
                 return message
-        if (event := self._events.next(now)) is None and self._events.drained:
-            leads[self._retained] = leads[self._answers] = 0
+        if event := self._events.next(now):
+            for queue, lead in leads.items():
+                if lead:
+                    leads[queue] = max(0, lead - event.size)
         return event
 
     def _queue_of(self, message: Message) -> EventQueue | RetainedQueue | AnswerQueue:

@@ -35,18 +35,17 @@ class Subscriptions:
         return not any(self._needed[str(topic)] for topic in self._retries.by_key)
 
     def begin(self) -> None:
-        """Those that are not needed go last, in case the broker hangs up on them."""
         waiting = self._retries.by_key
-        topics = (topic for topic in self._needed if topic not in waiting or waiting[topic].due)
-        self._unasked = sorted(topics, key=lambda topic: not self._needed[topic])
+        self._unasked = [t for t in self._needed if t not in waiting or waiting[t].due]
 
     def ask(self, subscribe: Callable[[str], int], now: float) -> None:
         for mid in [mid for mid, (_, deadline) in self._asked.items() if now >= deadline]:
             self._failed(self._asked.pop(mid)[0], Cause.LOAD, "it does not answer", now)
         self._unasked += map(str, self._retries.review(now))
-        for topic in self._unasked:
+        # If the broker hangs up on one of them, asking one by one shows which.
+        while self._unasked and not (self._asked and self._retries.suspect_due):
+            topic = self._unasked.pop(0)
             self._asked[subscribe(topic)] = topic, now + _ANSWER_S
-        self._unasked = []
 
     def acknowledged(self, mid: int, refusal: str | None, now: float) -> None:
         if mid in self._asked:
@@ -57,8 +56,7 @@ class Subscriptions:
                 log.info("subscribed", topic=topic)
 
     def end(self, now: float) -> None:
-        """Brokers answer in order, so only the oldest can be what this one hung up on."""
-        for topic, _ in list(self._asked.values())[:1]:
+        for topic, _ in self._asked.values():
             self._failed(topic, Cause.CUT, "the connection ends each time", now)
         self._asked = {}
 
