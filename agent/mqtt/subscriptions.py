@@ -9,7 +9,7 @@ from agent.mqtt.retries import Cause, Retries
 
 log = structlog.get_logger()
 
-_ANSWER_S = CONNECT_S / 2
+_ANSWER_S = CONNECT_S
 
 
 class Subscriptions:
@@ -20,7 +20,9 @@ class Subscriptions:
         self._needed: dict[str, bool] = {}
         self._retries = Retries()
         self._unasked: list[str] = []
-        self._asked: dict[int, tuple[str, float]] = {}
+        self._asked: dict[int, str] = {}
+        self._deadline = 0.0
+        """For the next answer. A cluster can take seconds over each."""
 
     def add(self, topic: str, needed: bool) -> None:
         self._needed[topic] = needed
@@ -38,26 +40,32 @@ class Subscriptions:
         waiting = self._retries.by_key
         self._unasked = [t for t in self._needed if t not in waiting or waiting[t].due]
 
-    def ask(self, subscribe: Callable[[str], int], now: float) -> None:
-        for mid in [mid for mid, (_, deadline) in self._asked.items() if now >= deadline]:
-            self._failed(self._asked.pop(mid)[0], Cause.LOAD, "it does not answer", now)
+    def ask(self, subscribe: Callable[[str, int], int], now: float) -> None:
+        """`subscribe` takes topic and QoS. At QoS 1 a cluster replicates a queue for it."""
+        if now >= self._deadline:
+            self._fail_all(Cause.LOAD, "it does not answer", now)
+        if not self._asked:
+            self._deadline = now + _ANSWER_S
         self._unasked += map(str, self._retries.review(now))
         # If the broker hangs up on one of them, asking one by one shows which.
         while self._unasked and not (self._asked and self._retries.suspect_due):
             topic = self._unasked.pop(0)
-            self._asked[subscribe(topic)] = topic, now + _ANSWER_S
+            self._asked[subscribe(topic, int(self._needed[topic]))] = topic
 
     def acknowledged(self, mid: int, refusal: str | None, now: float) -> None:
-        if mid in self._asked:
-            topic, _ = self._asked.pop(mid)
+        self._deadline = now + _ANSWER_S
+        if topic := self._asked.pop(mid, None):
             if refusal:
                 self._failed(topic, Cause.TOPIC, refusal, now)
             elif (retry := self._retries.pop(topic)) and retry.reported:
                 log.info("subscribed", topic=topic)
 
     def end(self, now: float) -> None:
-        for topic, _ in self._asked.values():
-            self._failed(topic, Cause.CUT, "the connection ends each time", now)
+        self._fail_all(Cause.CUT, "the connection ends each time", now)
+
+    def _fail_all(self, cause: Cause, reason: str, now: float) -> None:
+        for topic in self._asked.values():
+            self._failed(topic, cause, reason, now)
         self._asked = {}
 
     def _failed(self, topic: str, cause: Cause, reason: str, now: float) -> None:
