@@ -1,6 +1,6 @@
 #!/bin/sh
-# Installs the Debian packages that are missing for "venv", "service", "test" or "root" (the tests
-# in a clean Debian root), or names the command to run.
+# Installs the Debian packages that are missing for "venv", "service", "test", "cluster" or "root"
+# (the tests in a clean Debian root), or names the command to run.
 set -eu
 
 python=${PYTHON:-python3}
@@ -46,6 +46,9 @@ test)
     need openssl command -v openssl
     need git command -v git
     need e2fsprogs command -v mkfs.ext4
+    ;;
+cluster)
+    need nats-server command -v nats-server
     ;;
 root)
     need debootstrap command -v debootstrap

@@ -37,7 +37,7 @@ class Outgoing:
         self._events = EventQueue(prefix, partial(store.open_cursor, self.wakeup.set))
         self._retries = (self._retained.retries, self._answers.retries, self._events.retries)
         self._live: deque[tuple[float, Message]] = deque(maxlen=_MAX_LIVE)
-        self._leads = {self._retained: 0, self._answers: 0}
+        self._leads: dict[RetainedQueue | AnswerQueue, int] = {self._retained: 0, self._answers: 0}
         """By how many bytes each has gone ahead of the events."""
         self._max_packet_bytes = self._fatal_size = math.inf
         self._largest_accepted = 0

@@ -74,8 +74,9 @@ def backlog(count=1_000_000):
         rig.stop()
         outbox = Outbox(rig.folder / "state/outbox.db", 10**12, sync_each_commit=False)
         outbox.load()
+        tags = [real_event.replace(b"E28011700000", b"E2801170%04X" % n) for n in range(10_000)]
         for _ in range(count // 10_000):
-            outbox.add([("r0/tag", real_event, False)] * 10_000)
+            outbox.add([("r0/tag", event, False) for event in tags])
             outbox.commit()
         outbox.close()
         full_mb, first = folder_mb(rig), []

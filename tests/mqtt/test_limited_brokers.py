@@ -104,6 +104,7 @@ def test_a_refused_retained_message_comes_later_and_the_alarm_clears(site, uplin
 
 def test_an_answer_that_outlasts_the_keep_alive_does_not_stop_events(site):
     reader, uplink = site.reader(tags={"depart_after_s": 600}), site.uplink()
+    reader.speed_up(round_s=0.03)
     daemon = site.start(mqtt={"keepalive_s": 2}, heartbeat_s=2)
     for first in range(0, 1000, 100):
         with site.wires["door"].lock:
