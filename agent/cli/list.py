@@ -58,7 +58,7 @@ def command(
         _print_table(gateways, now)
     if not gateways:
         print(
-            f"{mqtt.address} shows this user nothing that matches {mqtt.base_topic}/{pattern}.",
+            f"{remote.address} shows this user nothing that matches {mqtt.base_topic}/{pattern}.",
             file=sys.stderr,
         )
     if fleet.overflowed:

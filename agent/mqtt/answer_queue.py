@@ -15,7 +15,7 @@ log = structlog.get_logger()
 MAX_AGE_S = 60.0
 MAX_ANSWERS = 2000
 MAX_BYTES = 8_000_000
-_MAX_CUTS = 2
+_LONG_BYTES = 32_000
 _WARN_EVERY_S = 60.0
 
 
@@ -60,7 +60,8 @@ class AnswerQueue:
 
     def failed(self, message: Message, cause: Cause, now: float, record_size: int) -> Retry:
         retry = self.retries.fail(message.key, cause, now, record_size)
-        if retry.cuts >= _MAX_CUTS:
+        # A long one may be more than the uplink carries within the keep-alive.
+        if retry.cuts >= (1 if message.size > _LONG_BYTES else 2):
             self.retries.pop(message.key)
             with self._lock:
                 self._drop(message.key, "the connection ends before it is through", now)

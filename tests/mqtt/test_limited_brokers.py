@@ -18,7 +18,7 @@ from tests.support.limits import (
     Quota,
     Sometimes,
 )
-from tests.support.site import EPC, OTHER
+from tests.support.site import EPC
 from tests.support.waiting import until
 
 
@@ -115,12 +115,9 @@ def test_an_answer_that_outlasts_the_keep_alive_does_not_stop_events(site):
     reader.field.tags = []
     uplink.bytes_per_s = 2500
     site.post("get_tags")
-    until(lambda: daemon.logged("broker unavailable"))
+    until(lambda: daemon.logged("answer dropped"))
     reader.field.add(EPC)
     site.wait("door/tag", epc=EPC)
-    until(lambda: daemon.logged("answer dropped"))
-    reader.field.add(OTHER)
-    site.wait("door/tag", epc=OTHER)
     assert site.do("get_temperature")
 
 

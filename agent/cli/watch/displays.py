@@ -19,7 +19,7 @@ from agent.cli.remote.untrusted import to_json
 from agent.cli.watch import view
 from agent.cli.watch.polling import REQUEST, Polling
 from agent.cli.watch.table import TagTable
-from agent.config.broker import BrokerConfig
+from agent.config.broker import Address, BrokerConfig
 from agent.model.errors import Failure
 from agent.mqtt.client import Incoming
 
@@ -33,7 +33,7 @@ class Display(Protocol):
 
     def shown(self) -> contextlib.AbstractContextManager[object]: ...
 
-    def connected(self) -> None: ...
+    def connected(self, address: Address) -> None: ...
 
     def lost(self, failure: Failure) -> None: ...
 
@@ -59,9 +59,9 @@ class Lines:
     def shown(self) -> contextlib.AbstractContextManager[object]:
         return contextlib.nullcontext()
 
-    def connected(self) -> None:
+    def connected(self, address: Address) -> None:
         if self._lost:
-            print(f"Connected to {self._config.address} again.", file=sys.stderr)
+            print(f"Connected to {address} again.", file=sys.stderr)
         self._lost = False
 
     def lost(self, failure: Failure) -> None:
@@ -96,7 +96,8 @@ class Screen:
     def __init__(self, selection: Selection, config: BrokerConfig) -> None:
         self.topics = selection.topics(_OF_GATEWAY, (*_OF_READER, "response"))
         self._selection = selection
-        self._title = f"{config.address}  {config.base_topic}/{selection.pattern}  Ctrl-C ends"
+        self._address = config.address
+        self._title = f"{config.base_topic}/{selection.pattern}  Ctrl-C ends"
         self._console = Console(force_terminal=True, force_interactive=True)
         self._lock = threading.Lock()
         self._tag_table = TagTable(selection)
@@ -126,8 +127,9 @@ class Screen:
                 live.stop()
                 sys.stderr.write(held.getvalue())
 
-    def connected(self) -> None:
+    def connected(self, address: Address) -> None:
         """Begins afresh, as tags may have departed unheard."""
+        self._address = address
         with self._lock:
             log, self._tag_table = self._tag_table.log, TagTable(self._selection)
             self._tag_table.log = log
@@ -159,7 +161,8 @@ class Screen:
         width, height = self._console.size
         with self._lock:
             note = self._trouble or self._polling.note
-            lines = view.draw(self._tag_table, self._title, note, width, height)
+            title = f"{self._address}  {self._title}"
+            lines = view.draw(self._tag_table, title, note, width, height)
         frame = Text("\n", no_wrap=True, overflow="crop").join(lines)
         if self._console.options.ascii_only:
             frame.plain = frame.plain.translate(view.TO_ASCII)

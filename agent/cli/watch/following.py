@@ -56,5 +56,5 @@ class Following:
     def _connect(self) -> Remote:
         self._remote = remote = Remote(self._config)
         remote.subscribe(*self._display.topics)
-        self._display.connected()
+        self._display.connected(remote.address)
         return remote
