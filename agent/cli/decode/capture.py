@@ -1,35 +1,22 @@
-"""Reads a capture as people paste it: binary, hex in any style, a hex dump, or a recording."""
+"""Reads a capture as people paste it: binary, or as a terminal, a logger or a dump printed it."""
 
-import ast
 import contextlib
 import re
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from agent.cli.decode import labels
+from agent.cli.decode.dumps import Dump, without_text_column
+from agent.cli.decode.pieces import BYTE_ESCAPE, Piece, runs_in, string_in
 from agent.config.files import marked_encoding
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
 
-_TIME = re.compile(
-    r"^\W*(\d{4}[-/.]\d\d[-/.]\d\d[T ]\s*)?\d\d?:\d\d:\d\d([.,]\d+)?"
-    r"(Z|[+-]\d\d:?\d\d)?(?![:\da-fA-F])[\])]?"
-)
-_WAYS = (
-    (
-        "to_reader",
-        re.compile(r"^\W*?(>+|-+>|\u2192|(tx|sent|send|write|out)\b)\W*?[\s:\]>]*", re.I),
-    ),
-    (
-        "from_reader",
-        re.compile(r"^\W*?(<+-*|\u2190|(rx|recv|received|read|in)\b)\W*?[\s:\]<]*", re.I),
-    ),
-)
-_DUMP = re.compile(
-    r"^[0-9a-f]{6,8}(?::\s((?:[0-9a-f]{2,4} ?)+)(?: .*)?|\s+((?:[0-9a-f]{2} *)+)\|.*\|)$", re.I
-)
-_LITERAL = re.compile(r"""\bb(['"]).*\1""")
-_COMMENT = re.compile(r"(#|//).*")
-_TOKEN = re.compile(r"(?:0x|\\x|\$)([0-9a-f]+)|([0-9a-f]+)h?", re.I)
-_SEPARATORS = re.compile(r"[\s,;:\-\[\]{}()'\"`|]+|(?=\\x)")
+_COLOURS = re.compile(r"(?:\x1b|\\033|\^\[)\[[\d;]*[mK]")
+_RECORDED = re.compile(r"(?:[\d:.T-]+Z ([<>]) )?(?:([0-9A-F]*\*\*+)|((?:[0-9A-F]{2})+))")
+_BYTE_A_LINE = 5
 
 
 @dataclass
@@ -41,41 +28,123 @@ class Stretch:
     masked: str = ""
 
 
+class _Found(NamedTuple):
+    line: int
+    direction: str | None
+    piece: Piece
+    masked: str = ""
+    padding: int = 0
+    """This many of the bytes before it were none."""
+
+
 def read_capture(raw: bytes) -> list[Stretch]:
     text = _as_text(raw)
     if text is None:
         return [Stretch(None, bytearray(raw))]
+    lines = labels.without_arduino_times(text).splitlines()
+    found = _without_counts(_without_prose(list(_find(lines))))
+    base = _base([number for each in found for number in each.piece.numbers])
     stretches: list[Stretch] = []
-    unread, dump = None, False
-    for number, line in enumerate(text.splitlines(), 1):
-        line = line.strip()
-        if dump and re.fullmatch("[0-9a-f]{8}", line):  # The length at the end of `hexdump -C`.
-            continue
-        dump = dump or bool(_DUMP.match(line))
-        direction, line = _direction(_TIME.sub("", line).strip())
-        masked = line if re.fullmatch(r"[0-9A-F]*\*+", line) else ""
-        data = b"" if masked else _bytes(line)
-        if data is None:
-            if _mostly_hex(line):
-                raise ConfigError(f'Line {number} is not whole bytes of hex: "{shown(line)}"')
-            unread = unread or f'Line {number} is not hex: "{shown(line)}"'
-        elif data or masked:
-            if not stretches or stretches[-1].direction != direction or stretches[-1].masked:
-                stretches.append(Stretch(direction))
-            stretches[-1].data += data
-            stretches[-1].masked = masked
+    for each in found:
+        if (data := _bytes(each.piece, base)) is None:
+            raise _mistyped(each.line, lines[each.line - 1])
+        if not stretches or stretches[-1].direction != each.direction or stretches[-1].masked:
+            stretches.append(Stretch(each.direction))
+        del stretches[-1].data[len(stretches[-1].data) - each.padding :]
+        stretches[-1].data += data
+        stretches[-1].masked = each.masked
     if not stretches:
-        raise ConfigError(unread or "The capture is empty.")
+        for number, line in enumerate(lines, 1):
+            if line.strip() and not line.startswith("#"):
+                raise ConfigError(f'Line {number} is not hex: "{shown(line.strip())}"')
+        raise ConfigError("The capture is empty.")
     return stretches
 
 
 def _as_text(raw: bytes) -> str | None:
-    for encoding in filter(None, (marked_encoding(raw), "utf-8", "cp1252")):
+    for encoding in filter(None, (marked_encoding(raw), "utf-8", "gbk", "cp1252")):
         with contextlib.suppress(UnicodeDecodeError):
-            text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+            text = _COLOURS.sub("", raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a"))
             mostly_plain = sum(map(str.isascii, text[:1000])) >= 0.7 * len(text[:1000])
             if mostly_plain and "".join(text.split()).isprintable():
                 return text
+    return None
+
+
+def _find(lines: list[str]) -> Iterator[_Found]:
+    """A line without bytes, as socat prints before each block, gives its direction to the next."""
+    dump, announced = Dump(), None
+    has_strings = any(map(BYTE_ESCAPE.search, lines))
+    for number, whole in enumerate(lines, 1):
+        line = whole.strip()
+        recorded = _RECORDED.fullmatch(line)
+        if recorded and (recorded[1] or recorded[2]):
+            piece = Piece("", [], bytes.fromhex(recorded[3] or ""))
+            yield _Found(number, labels.direction(f"{recorded[1]} "), piece, recorded[2] or "")
+            continue
+        line = without_text_column(line)
+        if (dumped := dump.line(line)) is not None:
+            yield _Found(number, announced, Piece("", [], dumped[1]), padding=dumped[0])
+            continue
+        pieces = [string] if has_strings and (string := string_in(line)) else runs_in(line)
+        if not pieces and _mostly_hex(bare := labels.without_asides(line)):
+            raise _mistyped(number, bare)
+        if not pieces:
+            announced = labels.announced(line) or announced
+        for piece in pieces:
+            direction = labels.direction(piece.label)
+            announced = None if direction and piece.sure else announced
+            yield _Found(number, direction or announced, piece)
+
+
+def _without_prose(found: list[_Found]) -> list[_Found]:
+    """A figure behind words is a byte only if the same words elsewhere introduce bytes."""
+
+    if all(each.piece.sure for each in found):
+        return found
+    introducing = {each.piece.wording for each in found if each.piece.sure}
+    values = {(p.wording, n) for _, _, p, *_ in found for n in p.numbers if len(n) <= 3}
+    if not introducing:  # A sketch that prints each byte on a line of its own.
+        counts = Counter(words for words, _ in values)
+        introducing = {words for words, count in counts.items() if count >= _BYTE_A_LINE}
+    return [
+        each
+        for each in found
+        if each.piece.wording in introducing
+        or (each.piece.numbers and not labels.has_words(each.piece.label + each.piece.behind))
+    ]
+
+
+def _without_counts(found: list[_Found]) -> list[_Found]:
+    """As in `RX 7 A0 05 00 7B 01 29 B6`, if every line begins so."""
+    runs = [each.piece.numbers for each in found]
+    if all(len(run) > 1 and run[0] == str(len(run) - 1) for run in runs):
+        for run in runs:
+            del run[0]
+    return found
+
+
+def _base(numbers: list[str]) -> int:
+    """Hex without a letter, and with numbers of three digits, is no hex."""
+    sizes = set(map(len, numbers))
+    if not numbers or not all(map(str.isdigit, numbers)):
+        return 16
+    digits = set("".join(numbers))
+    if sizes == {8} and digits <= set("01"):
+        return 2
+    if sizes == {3} and not digits & set("89") and max(numbers) > "255":
+        return 8
+    return 10 if max(sizes) == 3 else 16
+
+
+def _bytes(piece: Piece, base: int) -> bytes | None:
+    if piece.data is not None:
+        return piece.data
+    with contextlib.suppress(ValueError):
+        if base != 16:
+            return bytes(int(number, base) for number in piece.numbers)
+        if not piece.mistyped:
+            return bytes.fromhex(" ".join(number.zfill(2) for number in piece.numbers))
     return None
 
 
@@ -86,31 +155,5 @@ def _mostly_hex(line: str) -> bool:
     return digits >= 6 and digits >= 0.85 * len(signs)
 
 
-def _direction(line: str) -> tuple[str | None, str]:
-    for direction, pattern in _WAYS:
-        if found := pattern.match(line):
-            return direction, line[found.end() :]
-    return None, line
-
-
-def _bytes(line: str) -> bytes | None:
-    if dump := _DUMP.match(line):
-        line = dump[1] or dump[2]
-    elif (literal := _LITERAL.search(line)) and "\\x" in line:
-        with contextlib.suppress(ValueError, SyntaxError):
-            return bytes(ast.literal_eval(literal[0]))
-    line = _COMMENT.sub("", line)
-    tokens = [token for token in _SEPARATORS.split(line.rpartition("=")[2]) if token]
-    while tokens and not _TOKEN.fullmatch(tokens[0]) and tokens[0].isalpha():
-        del tokens[0]  # A label, such as "Response:".
-    if tokens and line.lower().startswith(f"{tokens[0].lower()}:") and tokens[0].isalpha():
-        tokens = tokens[len(tokens[0]) > 2 :]
-    data = bytearray()
-    for token in tokens:
-        if not (found := _TOKEN.fullmatch(token)):
-            return None
-        digits = found[1] or found[2]
-        if len(digits) % 2 and len(digits) > 1:
-            return None
-        data += bytes.fromhex(digits.zfill(2))
-    return bytes(data)
+def _mistyped(number: int, line: str) -> ConfigError:
+    return ConfigError(f'Line {number} is not whole bytes of hex: "{shown(line.strip())}"')
