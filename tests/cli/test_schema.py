@@ -4,11 +4,10 @@ import gzip
 import hashlib
 import json
 import re
-from datetime import datetime
 from pathlib import Path
 
 import pytest
-from jsonschema import Draft7Validator, FormatChecker
+from jsonschema import Draft7Validator
 
 from agent.cli.schema import asyncapi
 from agent.commands import parsing
@@ -18,41 +17,15 @@ from agent.model.errors import Failure
 from agent.mqtt.topics import READER_TOPICS
 from agent.simulator.registry import DEVICES
 from tests.support.program import run
+from tests.support.schema import closed, faults, resolve
 from tests.support.site import EPC, EVERYTHING
 
 SGTIN = "3074257BF7194E4000001A85"
-FORMATS = FormatChecker(())
-FORMATS.checks("date-time", ValueError)(datetime.fromisoformat)
-
-
-def closed(node):
-    """The document allows later keys. Here, a key that it does not declare is a fault."""
-    if isinstance(node, list):
-        return [closed(item) for item in node]
-    if not isinstance(node, dict):
-        return node
-    strict = node.get("type") == "object" and "properties" in node
-    inner = {key: closed(value) for key, value in node.items()}
-    return {"additionalProperties": False, **inner} if strict else inner
 
 
 @pytest.fixture(scope="module")
 def document():
     return closed(asyncapi.document())
-
-
-def resolve(document, reference):
-    for key in reference["$ref"].split("/")[1:]:
-        document = document[key]
-    return document
-
-
-def faults(document, channel, body):
-    """What is wrong with a payload on that channel."""
-    messages = document["channels"][channel]["messages"]
-    name = f"command.{body['command']}" if channel == "command" else next(iter(messages))
-    schema = {**resolve(document, messages[name])["payload"], "components": document["components"]}
-    return [e.message for e in Draft7Validator(schema, format_checker=FORMATS).iter_errors(body)]
 
 
 def check_traffic(document, messages):

@@ -6,6 +6,7 @@ from agent import __version__
 from agent.cli.schema import payloads
 from agent.config.broker import BrokerConfig
 from agent.model.commands import COMMANDS, DEFAULT_PERMISSIONS, MAX_REQUEST_BYTES
+from agent.model.results import RESULTS
 
 Node = dict[str, Any]
 
@@ -19,7 +20,7 @@ reader does not give is left out. Later versions may add keys to what is publish
 Requests have at most {MAX_REQUEST_BYTES} bytes, and an unknown key in one is refused. Choices are \
 given in their plain spelling; any letter case is accepted, as is hex with spaces, colons or `0x`. \
 A command's `x-permission` must be in the gateway's `allow` list, which by default holds \
-{", ".join(DEFAULT_PERMISSIONS)}."""
+{", ".join(DEFAULT_PERMISSIONS)}. Its `x-result` is the `result` in the response."""
 
 
 class _Topic(NamedTuple):
@@ -122,18 +123,19 @@ def _operation(name: str, topic: _Topic) -> Node:
 
 
 def _message(name: str, schema: Node) -> Node:
-    command = name.removeprefix("command.")
-    message: Node = {"name": command, "payload": payloads.reference(name)}
+    message: Node = {"name": name.removeprefix("command."), "payload": payloads.reference(name)}
+    command = "configure" if name == "Config" else message["name"]
     if name == "Status":
         message["contentType"] = "text/plain"
-    elif spec := COMMANDS.get("configure" if name == "Config" else command):
+    elif spec := COMMANDS.get(command):
         message |= {
             "summary": schema.get("description", spec.summary),
             "description": f"Needs the permission `{spec.permission}`.",
             "x-permission": spec.permission,
+            "x-result": payloads.reference(RESULTS[command].__name__),
         }
     else:
         message["summary"] = schema["description"]
-    if name in ("Config", "Response", "Progress") or command in COMMANDS:
+    if name in ("Response", "Progress") or command in COMMANDS:
         message["correlationId"] = {"location": "$message.payload#/id"}
     return message

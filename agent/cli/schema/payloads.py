@@ -11,6 +11,7 @@ from agent.commands.parsing import MAX_ID_LENGTH
 from agent.model import payloads
 from agent.model.commands import COMMANDS, Configure, Spec
 from agent.model.options import Wanted
+from agent.model.results import RESULTS
 from agent.model.values import hex_digits
 from agent.protocols import unknown
 from agent.store.notes import CONFIG
@@ -25,18 +26,7 @@ _PUBLISHED = (
     payloads.State,
     payloads.Response,
     payloads.Progress,
-    payloads.TagListing,
-    payloads.Configured,
-    payloads.NameListing,
-    payloads.Named,
 )
-_RESULTS = {
-    "State": ["get_state"],
-    "TagListing": ["get_tags", "scan"],
-    "NameListing": ["get_names"],
-    "Named": ["set_name"],
-    "Configured": ["configure", CONFIG],
-}
 _FOLDER = "#/components/schemas/"
 _ID = {
     "description": "Comes back in the response. A repeat is answered, not carried out again.",
@@ -70,7 +60,7 @@ def reference(name: str) -> Schema:
 def schemas() -> dict[str, Schema]:
     """By name. A command's request is `command.<name>`."""
     found: dict[str, Schema] = {}
-    for kind in _PUBLISHED:
+    for kind in dict.fromkeys([*_PUBLISHED, *RESULTS.values()]):
         schema = _generate(kind)
         found |= {**schema.pop("$defs", {}), kind.__name__: schema}
     wanted = _inlined(_generate(Wanted))
@@ -86,12 +76,15 @@ def schemas() -> dict[str, Schema]:
         "settings": _as_read_back(wanted["properties"]["settings"]),
         "overrides": _loosened(wanted) | {"description": "What was set through the broker."},
     }
+    answered_with: dict[str, list[str]] = {}
+    for command, kind in {**RESULTS, CONFIG: RESULTS["configure"]}.items():
+        answered_with.setdefault(kind.__name__, []).append(command)
     found["Response"]["allOf"] = [
         {
             "if": {"required": ["command"], "properties": {"command": {"enum": commands}}},
             "then": {"properties": {"result": reference(result)}},
         }
-        for result, commands in _RESULTS.items()
+        for result, commands in answered_with.items()
     ]
     return found
 
