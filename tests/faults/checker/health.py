@@ -19,6 +19,7 @@ CAUSES = {
 }
 """For each fault that lasts, the alarms that name it, each with a word of its message."""
 HARMS_WHILE_READING = ("heat", "swap")
+_POLL_PERIOD_S = 0.3
 _ONLY_SILENCE = ("hang", "weak_supply")
 _SLIGHT = (*MISHAPS, "bad_frames", "odd_tag", "broken_write")
 
@@ -75,6 +76,7 @@ def a_tag_that_left_departs(history, allowed):
     disturbed = Spans((f.start, f.end) for f in history.faults if f.kind != "odd_tag")
     disturbed |= history.busy() | allowed.booting | history.alarmed("reader_offline")
     working = history.said("running") - disturbed.grown(after=NOTICE_S)
+    rounds = history.radio_on("inventory").grown(after=_POLL_PERIOD_S)
     needed_s = 2 * history.table["tags"]["depart_after_s"]
     departures = {epc: at for at, epc in history.tag_events("departed")}
     reports = intact_reports(history)
@@ -82,7 +84,8 @@ def a_tag_that_left_departs(history, allowed):
         if epc in history.left:
             left = max([history.left[epc], *reports[epc]])
             until = departures.get(epc, history.ended)
-            if any(min(end, until) - max(start, left) > needed_s for start, end in working):
+            stretches = ((max(start, left), min(end, until)) for start, end in working)
+            if any(end - start > needed_s < rounds.seconds(start, end) for start, end in stretches):
                 yield left, f"{epc} left, and was still present after {until - left:.0f} s"
 
 
