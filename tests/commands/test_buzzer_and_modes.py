@@ -48,9 +48,9 @@ def test_what_cannot_beep_says_so():
     assert gateway.session.online and "buzzer" not in gateway.state["settings"]
 
 
-@pytest.mark.parametrize("quirk", ["two-byte-61", "four-byte-61"])
-def test_a_pin_is_set_by_either_form_of_61(quirk):
-    gateway = Gateway.online("ucm60x", quirk)
+@pytest.mark.parametrize("quirks", [(), ("four-byte-61",)])
+def test_a_pin_is_set_by_either_form_of_61(quirks):
+    gateway = Gateway.online("ucm60x", *quirks)
     gateway.do("set_gpio", pin=3, value=True)
     gateway.do("set_gpio", pin=1, value=True)
     gateway.do("set_gpio", pin=3, value=False)
@@ -59,7 +59,7 @@ def test_a_pin_is_set_by_either_form_of_61(quirk):
 
 
 def test_a_refused_pin_does_not_make_four_levels_go_to_firmware_that_takes_two_bytes():
-    gateway = Gateway.online("ucm60x", "two-byte-61")
+    gateway = Gateway.online("ucm60x")
     gateway.device.once(0x61, "refuse")
     assert gateway.fail("set_gpio", pin=2, value=True)["reader_code"] == "0x11"
     assert {len(request) for request in gateway.device.requests if request[3] == 0x61} == {7}

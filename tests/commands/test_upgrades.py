@@ -30,14 +30,14 @@ def packets(gateway):
 
 
 def broken(*quirks):
-    gateway = Gateway.online("ucm60x", "sdk-upgrade", *quirks)
+    gateway = Gateway.online("ucm60x", *quirks)
     gateway.device.once(0x4C, "mute", skip=6)
     assert upgrade(gateway)["error"]["code"] == "outcome_unknown"
     return gateway
 
 
 def test_the_packets_are_those_of_the_vendors_sdk():
-    gateway = Gateway.online("ucm60x", "sdk-upgrade")
+    gateway = Gateway.online("ucm60x")
     assert upgrade(gateway)["ok"] and gateway.device.images == {0x4C: IMAGE}
     heads = [number.to_bytes(4) + bytes([number == 19, 200]) for number in range(20)]
     assert [packet[:6] for packet in packets(gateway)] == heads
@@ -47,7 +47,7 @@ def test_the_packets_are_those_of_the_vendors_sdk():
 @pytest.mark.parametrize("mishap", ["ignore", "mute", "garble", "garble-reply", "refuse", 6.0])
 @pytest.mark.parametrize("at", [0, 10, 19])
 def test_whatever_goes_wrong_nothing_is_sent_again_until_the_power_was_off(mishap, at):
-    gateway = Gateway.online("ucm60x", "sdk-upgrade")
+    gateway = Gateway.online("ucm60x")
     device = gateway.device
     device.once(0x4C, mishap, skip=at)
     assert "power_cycled" in upgrade(gateway)["error"]["message"]
@@ -75,7 +75,7 @@ def test_no_reboot_restart_or_replugging_ends_the_refusal(quirks):
 
 
 def test_a_crash_at_the_first_packet_counts_as_a_broken_upgrade():
-    gateway = Gateway.online("ucm60x", "sdk-upgrade")
+    gateway = Gateway.online("ucm60x")
 
     def crash(request):
         if request[3] == 0x4C:
@@ -91,7 +91,7 @@ def test_a_crash_at_the_first_packet_counts_as_a_broken_upgrade():
 
 def test_the_refusal_follows_the_reader_and_not_its_name():
     gateway = broken()
-    gateway.port.devices[:] = [Ucm60x(Field(seed=7), ["sdk-upgrade"])]
+    gateway.port.devices[:] = [Ucm60x(Field(seed=7))]
     gateway.port.devices[0].now = gateway.clock.time
     gateway.start()
     assert upgrade(gateway)["ok"]

@@ -52,7 +52,7 @@ def use_modes(site, reader):
     reader.intercept = lambda r: spoil.remove(r[3]) or "mute" if r[3] in spoil else None
     for mode in ("session", "switch", "buffer", "custom", "stream"):
         site.do("configure", inventory={"mode": mode})
-        assert site.do("scan", duration_s=1 if mode == "buffer" else 0.4)["count"] == 3
+        assert site.do("scan", duration_s=1)["count"] == 3
 
 
 def use_gen2(site, reader):
@@ -120,7 +120,7 @@ def use_the_reader_itself(site, reader):
 
 
 def test_every_code_is_reached_from_mqtt(site):
-    reader = site.reader("8-port", "other-codes", "acknowledges", "multi-tag")
+    reader = site.reader("8-port", "other-codes", "acknowledges", "multi-tag", "exact-errors")
     old = site.reader("old", name="old")
     for epc in (EPC, OTHER, GB):
         reader.field.add(epc, gb=epc == GB)

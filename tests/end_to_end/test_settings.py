@@ -201,7 +201,7 @@ def test_a_crash_at_any_step_of_a_save_ends_in_a_save(site, code, fault, writes)
 def test_a_crash_at_any_step_of_a_move_does_not_lose_the_reader(
     site, command, arguments, code, fault
 ):
-    reader = site.reader("new-rate-reply", baud=115200, address=5)
+    reader = site.reader("old-rate-reply", baud=115200, address=5)
     reader.flash.address = reader.ram.address = 5
     daemon = site.start(allow=EVERYTHING)
     kill_at(site, reader, code, fault)

@@ -7,7 +7,6 @@ import math
 import orjson
 
 from agent.commands.admission import Submission
-from agent.model.commands import Upgrade, WriteEpc
 from tests.faults.history import Command
 
 _WEIGHTS = {
@@ -85,8 +84,6 @@ class Orders:
         if name == "write_epc":
             others = [run.new_epc(), run.new_epc(), run.new_epc() + "0123ABCD", *run.still][:4]
             arguments |= {"new_epc": random.choice(others), "unique": random.random() < 0.5}
-            if "unique" not in WriteEpc.model_fields:
-                del arguments["unique"]
         elif name == "write_tag":
             data = random.randbytes(2 * random.randint(1, 6)).hex().upper()
             arguments |= {"bank": "user", "offset": random.randint(0, 8), "data": data}
@@ -106,8 +103,7 @@ class Orders:
         history = self._run.history
         last = max((c.answered for c in history.commands if c.name == "upgrade"), default=math.inf)
         true = any(fault.kind == "power_cut" and fault.start > last for fault in history.faults)
-        stated = {"power_cycled": True} if true and "power_cycled" in Upgrade.model_fields else {}
-        self.send("upgrade", sha256=sha256, **stated)
+        self.send("upgrade", sha256=sha256, power_cycled=true)
 
 
 def _memory(tags):

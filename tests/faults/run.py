@@ -26,7 +26,7 @@ QUIRKS = {
         "old", "acknowledges", "refuses-unknown", "stubborn", "busy", "reports-empty",
         "ends-when-empty", "silent-no-tag", "other-codes", "silent-reboot", "firmware-2.3",
         "no-60-f3", "mute-7b", "flaky-7b", "multi-tag", "no-tag-mode", "region-5", "profile-dd",
-        "sdk-upgrade",
+        "upgrade-ends-00", "exact-errors",
     ],
     "m100": [
         "aa-dd", "notice-27", "changing-pc", "busy", "answers-while-polling", "stubborn",
@@ -35,7 +35,7 @@ QUIRKS = {
     ],
     "id01": [
         "length-records", "antenna-zero", "swapped-status", "polled", "old", "other-port",
-        "on-rs485", "mute",
+        "on-rs485", "mute", "aa-first-words",
     ],
 }  # fmt: skip
 _CANNOT_AIM = {"id01"}

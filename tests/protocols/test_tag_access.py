@@ -183,7 +183,7 @@ def test_a_tag_mode_that_could_not_be_put_back_is_put_back_before_a_save():
 
 
 def test_status_41_names_a_locked_bank():
-    _, tag, driver = bench("ucm60x", "locked-41")
+    _, tag, driver = bench("ucm60x")
     tag.locks["user"] = (True, True)
     error = failing(do, driver, "write_tag", epc=EPC, bank="user", offset=0, data="BEEF")
     assert error.reader_code == 0x41 and "bank is locked" in error.message
@@ -191,7 +191,7 @@ def test_status_41_names_a_locked_bank():
 
 @pytest.mark.parametrize("word_2", ["013B", "E280"])
 def test_an_id01_whose_aa_gives_other_words_is_not_believed(word_2):
-    device, tag, driver = bench("id01", "aa-other-words")
+    device, tag, driver = bench("id01")
     tag.banks[TID][4:] = bytes.fromhex(word_2 + "F40001267492")  # The manual's, with 013B.
     read = {"epc": EPC, "bank": "tid", "words": 4}
     assert do(driver, "read_tag", **read)["data"] == tag.banks[TID][:8].hex().upper()

@@ -22,7 +22,7 @@ COMMANDS = {
 }
 READERS = [
     ("ucm60x",),
-    ("ucm60x", "multi-tag", "locked-41"),
+    ("ucm60x", "multi-tag"),
     ("ucm60x", "old", "silent-no-tag", "no-tag-mode"),
     ("m100",),
     ("id01",),

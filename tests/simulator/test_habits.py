@@ -80,7 +80,7 @@ def test_multi_tag_mode_hides_a_tag_from_a_read():
 
 @pytest.mark.parametrize(("between", "image"), [("reboot", "111122"), ("power_cycle", "1122")])
 def test_only_a_power_cycle_forgets_a_broken_upgrade(between, image):
-    reader = Ucm60x(quirks=["sdk-upgrade"])
+    reader = Ucm60x()
     ask(reader, a0(0x4C, "00000000000111"))
     getattr(reader, between)()
     reader.advance(1)
@@ -115,7 +115,7 @@ def test_an_m100_clamps_its_power_refuses_what_is_garbled_and_wears():
 
 
 def test_an_id01_on_its_other_port_answers_and_never_streams():
-    reader, tag = with_tag(Id01, "other-port", "aa-other-words")
+    reader, tag = with_tag(Id01, "other-port")
     assert reader.advance(2) == b"" and reader.transmitting and EPC in ask(reader, "A0038200DB")
     frame = bytes.fromhex(f"A00FAA00{EPC}")
     answer = ask(reader, (frame + bytes([-sum(frame) % 256])).hex())

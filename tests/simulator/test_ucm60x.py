@@ -51,6 +51,13 @@ def test_a_reply_is_one_that_the_manuals_print(requests):
     assert reply in KNOWN and reply[6:8] == requests[-1][6:8]
 
 
+def test_a_baud_change_is_answered_at_the_new_rate_or_by_quirk_at_the_old():
+    for quirks, baud in (((), 9600), (["old-rate-reply"], 115200)):
+        reader = Ucm60x(quirks=quirks)
+        reader.receive(bytes.fromhex("A004007103E8"), 115200)
+        assert reader.advance(1, baud).hex().upper() in KNOWN and reader.baud == 9600
+
+
 def test_tag_access_is_laid_out_as_captured():
     reader = Ucm60x(Field(chance=1))
     tag = reader.field.add("E28011700000020F11223344")

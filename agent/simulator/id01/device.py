@@ -29,7 +29,7 @@ class Id01(Device):
         "single-tag": "Leaves the factory reading one tag at a time",
         "old": "Knows neither AB nor 62 and 63, and is silent about parameters from C6 up",
         "forgets-baud": "A reset undoes a change of baud rate",
-        "aa-other-words": "Answers AA with TID words 2 to 5, as the manual's example does",
+        "aa-first-words": "Answers AA with TID words 0 to 3, not 2 to 5 as the manual's example",
         "other-port": "Sends its records to RS-485, while the host is on RS-232",
         "on-rs485": "Sends its records to RS-485, where the host is",
     }
@@ -179,7 +179,7 @@ class Id01(Device):
                 return None
             case 0xAA, _ if len(data) == 12:
                 self.transmit(self.timing.access_s)
-                first = 4 if "aa-other-words" in self.quirks else 0
+                first = 0 if "aa-first-words" in self.quirks else 4
                 named = (tag for tag, _ in self._in_reach() if tag.epc == data)
                 return next((OK + tag.banks[TID][first : first + 8] for tag in named), FAILED)
             case 0xB0, [0 | 1 as on]:

@@ -39,8 +39,8 @@ class Ucm60x(Device):
         self.firmware = (2, minor)
         self.flash = self._factory()
         self.flash.baud, self.flash.address = baud or self.flash.baud, address
-        self.access = access.Access(vague="locked-41" in self.quirks)
-        self.upload = Upload(numbered="sdk-upgrade" not in self.quirks)
+        self.access = access.Access(vague="exact-errors" not in self.quirks)
+        self.upload = Upload()
         self.images: dict[int, bytes] = {}
         """The last image that each upgrade command committed."""
         self.reports = self.beeps = 0
@@ -232,24 +232,27 @@ class Ucm60x(Device):
     def _set_baud(self, index: int) -> bytes | None:
         if index >= len(RATES):
             return b"\x4a"
-        if "new-rate-reply" in self.quirks:
+        if "old-rate-reply" not in self.quirks:
             self.ram.baud = RATES[index]
         self.reply(0x71, OK)
         self.ram.baud = RATES[index]
         return None
 
     def _set_gpio(self, data: bytes) -> bytes:
-        if len(data) == 4 and "two-byte-61" not in self.quirks:
+        if "four-byte-61" in self.quirks:
+            if len(data) != 4:
+                return FAILED
             self.gpio = data
-        elif 1 <= data[0] <= 4 and "four-byte-61" not in self.quirks:
+        elif 1 <= data[0] <= 4:  # Of four bytes, it takes the first two.
             self.gpio = self.gpio[: data[0] - 1] + bytes([data[1] > 0]) + self.gpio[data[0] :]
         else:
             return FAILED
         return OK
 
     def _take_packet(self, code: int, data: bytes) -> None:
-        status, image = self.upload.take(data)
-        self.reply(code, data[:4] + bytes([status]))
+        image = self.upload.take(data)
+        complete = image is not None and "upgrade-ends-00" not in self.quirks
+        self.reply(code, data[:4] + bytes([complete]))
         if image is not None:
             self.images[code] = image
             self.firmware = (self.firmware[0], self.firmware[1] + (code == 0x4C))

@@ -97,7 +97,7 @@ def a_twin_is_warned_of_or_refused(history, allowed):
         hidden = (history.spans() | allowed.booting).touches(command.sent, command.answered)
         if not (_is_twin(history, command) and command.ok) or hidden:
             continue
-        if command.body.get("unique") or "warning" not in command.answer["result"]:
+        if command.body["unique"] or "warning" not in command.answer["result"]:
             yield command.sent, f"two tags now have {command.body['new_epc']}, unannounced"
 
 

@@ -345,7 +345,7 @@ def test_what_the_unit_cannot_do_to_a_tag_is_refused(command, arguments, words):
 
 
 def test_the_start_of_a_tid_is_read_by_epc_among_several_tags():
-    device, driver = bench(tags=(OTHER, EPC))
+    device, driver = bench("aa-first-words", tags=(OTHER, EPC))
     tid = device.field.tags[1].banks[2].hex().upper()
     assert do(driver, "read_tag", epc=EPC, bank="tid", offset=1, words=3)["data"] == tid[4:16]
     assert failing(do, driver, "read_tag", epc="AB" * 12, bank="tid", words=4).code == "no_tag"

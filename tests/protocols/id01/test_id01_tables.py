@@ -171,7 +171,7 @@ def test_the_simulator_gives_the_manuals_replies():
         device.field.add("123400000000000000000010").banks[0][:] = PASSWORD * 2
         send(request)
     device.field.tags = []
-    device.field.add("000225565265857412366572").banks[2][:8] = H("013BF40001267492")
+    device.field.add("000225565265857412366572").banks[2][4:] = H("013BF40001267492")
     send("A00FAA000002255652658574123665725B", "A003FC0061", "A003A600B7")
     assert set(REPLIES) - heard == {"E004FF00021B"}
     device.field.tags = []

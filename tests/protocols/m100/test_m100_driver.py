@@ -261,6 +261,7 @@ def test_flaky_operations_are_retried_and_a_wrong_password_is_not():
         do(driver, "write_tag", epc=EPC, bank="user", offset=number, data=f"{number:04X}")
     assert codes(device).count(0x49) > 30
     device.quirks.clear()
+    device.field.tags[1].chance = 1
     device.requests.clear()
     error = failing(do, driver, "read_tag", epc=EPC, bank="user", password="12345678")
     assert (error.code, error.reader_code) == ("access_denied", 0x16)
