@@ -19,6 +19,8 @@ SUBCOMMANDS = (
     "send",
     "watch",
     "list",
+    "tags",
+    "name",
     "schema",
 )
 
