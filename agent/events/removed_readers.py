@@ -60,7 +60,7 @@ def _departure(reader: str, labels: Event, tag: PresentTag) -> Event:
         "peak_rssi_dbm": None if tag.peak_dbm == NO_PEAK else tag.peak_dbm,
     }
     known = {key: value for key, value in fields.items() if value is not None}
-    return {"event": "departed", "reader": reader, **labels, **known}
+    return {"event": "departed", "reader": reader, **labels, **known, "late": True}
 
 
 def _leave_zones(
@@ -73,6 +73,12 @@ def _leave_zones(
         spot = ZoneSpot(*orjson.loads(stored))
         zone = layout.get(spot) or layout.get((spot.reader, 0))
         if zone and spot.reader not in readers:
-            left[epc] = {"event": "left", **labels.of(epc), "zone": zone, "from": zone}
+            left[epc] = {
+                "event": "left",
+                **labels.of(epc),
+                "zone": zone,
+                "from": zone,
+                "late": True,
+            }
     if left:
         events.emit("zone", list(left.values()), Batch((), ZONES_OWNER, dict.fromkeys(left)))

@@ -19,6 +19,8 @@ from agent.store.store import Batch
 from agent.tags.presence import NO_PEAK, Change, Presence, Visit
 from agent.tags.reading_clock import ReadingClock
 
+_LATE_S = 10.0
+
 
 class TagEvents:
     def __init__(
@@ -88,7 +90,9 @@ class TagEvents:
         if changes:
             self._publish(changes)
         if self._zone_events.active:
-            self._zone_events.expire(self._name, settled - self._options.depart_after_s)
+            self._zone_events.expire(
+                self._name, settled - self._options.depart_after_s, self._late_before(now)
+            )
         if self.presence.turned_away != self._turned_away:
             self._turned_away = self.presence.turned_away
             message = f"max_present ({self._options.max_present}) is reached; new tags must wait"
@@ -141,6 +145,8 @@ class TagEvents:
                     notes |= sightings.present(visit)
             elif kind == "departed":
                 present[visit.read.epc] = None
+                if visit.last < self._late_before(now) or not visit.read_in_this_run:
+                    fields["late"] = True
                 notes |= sightings.departed(visit, "name" in fields, now)
             events.append({"event": kind, "reader": name, **fields})
         self._events.emit(self._topic, events, Batch((), name, present, notes=notes))
@@ -173,6 +179,10 @@ class TagEvents:
         if visit.shared_epc:
             fields["shared_epc"] = True
         return fields
+
+    def _late_before(self, now: float) -> float:
+        """A tag that was last read before this left while the reader was not reading."""
+        return now - self._options.depart_after_s * 1.1 - _LATE_S
 
     def _to_wall(self) -> float:
         return self._events.clock.wall() - self._now()

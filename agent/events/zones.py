@@ -50,9 +50,9 @@ class ZoneEvents:
         with self._lock:
             self._publish(self._zones.observe(reader, reads, now, clock))
 
-    def expire(self, reader: str, unseen_since: float) -> None:
+    def expire(self, reader: str, unseen_since: float, late_before: float) -> None:
         with self._lock:
-            self._publish(self._zones.expire(reader, unseen_since))
+            self._publish(self._zones.expire(reader, unseen_since, late_before))
 
     def keep_stored(self) -> None:
         if self._generation != self._events.store.generation:
@@ -77,6 +77,7 @@ class ZoneEvents:
             **self._labels.of(move.epc),
             "zone": move.destination or move.origin,
             **{key: zone for key, zone in ends.items() if zone},
+            **({"late": True} if move.late else {}),
         }
 
     def _store_layout(self) -> None:

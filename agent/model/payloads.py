@@ -32,6 +32,9 @@ def _names(alarms: object) -> Any:
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 Hex = Annotated[str, Field(pattern="^([0-9A-F]{2})*$")]
 Count = Annotated[int, Field(ge=0)]
+Late = Annotated[
+    Literal[True], _about("The tag went while the daemon or the reader was not reading.")
+]
 Gs1 = Annotated[
     dict[str, str], _about("`scheme`, `uri`, and the scheme's keys, such as `gtin` and `serial`.")
 ]
@@ -87,6 +90,7 @@ class TagEvent(Stamp, TagFacts):
     unwatched_s: NotRequired[
         Annotated[float, _about("The part of `away_s` in which the reader may not have read.")]
     ]
+    late: NotRequired[Late]
 
 
 class AlarmEvent(Stamp):
@@ -120,6 +124,7 @@ class ZoneEvent(Stamp, _Way):
     zone: Annotated[str, _about("Where the tag is now; in `left`, where it was.")]
     name: NotRequired[str]
     gs1: NotRequired[Gs1]
+    late: NotRequired[Late]
 
 
 class ReaderHealth(TypedDict):

@@ -171,9 +171,12 @@ class Announcements:
     readers: list[TopicPart]
     epcs: list[TopicPart]
     deleted: list[str] = field(default_factory=list)
+    tag_sensors: list[TopicPart] = field(default_factory=list)
+    """What each named tag has beside its presence."""
 
 
 class DeviceIdentity(TypedDict, total=False):
+    manufacturer: str
     model: str
     firmware: str
     uuid: str

@@ -24,6 +24,8 @@ class Move(NamedTuple):
     origin: str | None
     destination: str | None
     spot: Spot
+    late: bool = False
+    """It may have happened long ago, while nobody looked."""
 
 
 @dataclass(slots=True)
@@ -36,6 +38,8 @@ class _Signal:
     evidence_db: float = 0.0
     reads_alone: int = 0
     """Reads since the tag's own zone last saw it."""
+    restored: bool = False
+    """Until its next read."""
 
     def fresh(self, now: float, reading_since: float) -> bool:
         """Antennas that take turns leave gaps, so silence is judged by the gaps seen so far."""
@@ -84,7 +88,9 @@ class Zones:
     def restore(self, epc: bytes, spot: Spot, now: float, clock: float = 0.0) -> None:
         if zone := self._zone_of(spot):
             self._tags[epc] = tag = _Tag(zone, spot)
-            self._add_signal(epc, tag, spot, _Signal(zone, None, now, clock, longest_gap_s=1))
+            self._add_signal(
+                epc, tag, spot, _Signal(zone, None, now, clock, longest_gap_s=1, restored=True)
+            )
 
     def observe(
         self, reader: str, reads: Iterable[TagRead], now: float, clock: float
@@ -103,22 +109,26 @@ class Zones:
                 for other in tag.signals.values():
                     other.reads_alone = 0
             elif self._wins(tag, signal, read.rssi_dbm, now):
-                moves.append(Move("moved", read.epc, tag.zone, zone, spot))
+                late = {s.restored for s in tag.signals.values() if s.zone == tag.zone} == {True}
+                moves.append(Move("moved", read.epc, tag.zone, zone, spot, late))
                 tag.zone, tag.spot = zone, spot
                 for other in tag.signals.values():
                     other.evidence_db, other.reads_alone = 0, 0
         return moves
 
-    def expire(self, reader: str, unseen_since: float) -> list[Move]:
+    def expire(
+        self, reader: str, unseen_since: float, late_before: float = -math.inf
+    ) -> list[Move]:
         """Forgets this reader's signals up to a time on its clock. A tag with none has left."""
         moves = []
         if deadlines := self._deadlines.get(reader):
             for epc, antenna in deadlines.pop_before(unseen_since):
                 tag = self._tags[epc]
-                del tag.signals[reader, antenna]
+                signal = tag.signals.pop((reader, antenna))
                 if not tag.signals:
                     del self._tags[epc]
-                    moves.append(Move("left", epc, tag.zone, None, tag.spot))
+                    late = signal.restored or signal.last < late_before
+                    moves.append(Move("left", epc, tag.zone, None, tag.spot, late))
         return moves
 
     def _zone_of(self, spot: Spot) -> str | None:
@@ -146,7 +156,7 @@ class Zones:
             signal.dbm += SMOOTHING * (dbm - signal.dbm)
         gap = clock - signal.clock
         signal.longest_gap_s = max(gap, signal.longest_gap_s * math.exp(-max(gap, 0) / 10))
-        signal.last, signal.clock = now, clock
+        signal.last, signal.clock, signal.restored = now, clock, False
         return signal
 
     def _wins(self, tag: _Tag, signal: _Signal, dbm: int | None, now: float) -> bool:

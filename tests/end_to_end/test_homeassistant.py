@@ -132,6 +132,27 @@ def test_presence_spans_readers_reloads_and_restarts(site):
     assert not [topic for topic in retained(site) if topic.endswith(("/scan", "/event"))]
 
 
+def test_a_new_name_gets_its_sensors_and_zone_events_are_live(site):
+    door, hall = site.reader(), site.reader(name="hall")
+    site.start(homeassistant=ON, allow=["name"], zones={"out": ["door"], "in": ["hall"]})
+    door.field.add(EPC)
+    site.wait("names/ha/zone", event_type="entered", to="out")
+    naming = {"id": 1, "command": "set_name", "epc": EPC, "name": "Bicycle"}
+    site.watcher.publish(site.topic("hall/command"), naming)
+    wait_latest(site, f"names/ha/{EPC}", readers=["door"], zone="out")
+    hall.field.add(EPC, rssi_dbm=-40)
+    site.wait("names/ha/zone", event_type="moved", name="Bicycle", **{"from": "out", "to": "in"})
+    wait_latest(site, f"names/ha/{EPC}", zone="in")
+    configs = {topic: m.json for topic, m in retained(site).items() if EPC in topic}
+    assert {c["unique_id"]: c["name"] for c in configs.values() if "name" in c} == {
+        f"{NODE}__{EPC}": "Bicycle",
+        f"{NODE}__{EPC}-last_seen": "Bicycle last seen",
+        f"{NODE}__{EPC}-zone": "Bicycle zone",
+    }
+    site.watcher.publish(site.topic("door/command"), naming | {"name": None})
+    until(lambda: not [topic for topic in retained(site) if EPC in topic], "the sensors to go")
+
+
 def test_an_outage_brings_back_states_and_no_scans(site):
     reader, uplink = site.reader(), site.uplink()
     site.start(homeassistant=ON, names={EPC: "Bicycle", OTHER: "Cart"}, mqtt={"keepalive_s": 2})
@@ -183,6 +204,7 @@ def test_what_is_removed_goes_and_an_offline_reader_stays(site):
         f"homeassistant/device/{NODE}/gateway/config",
         device("door"),
         sensor(EPC),
+        f"homeassistant/sensor/{NODE}/{EPC}-last_seen/config",
         *map(site.topic, ("door/ha/state", "names/ha/status", f"names/ha/{EPC}")),
     }
     assert found[site.topic(f"names/ha/{EPC}")].json["readers"] == []

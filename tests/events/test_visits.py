@@ -60,7 +60,7 @@ def test_the_peak_is_timed_to_a_round_and_outlasts_a_clean_restart(family, resta
     )
     assert (departed["peak_rssi_dbm"], departed["peak_antenna"]) == (-50, 1)
     assert 0 <= seconds(departed["peak_time"]) - began[-50] < 0.2
-    assert not {"interrupted", "shared_epc"} & departed.keys()
+    assert not {"interrupted", "shared_epc", "late"} & departed.keys()
 
 
 def test_a_reader_without_signal_strength_has_no_peak():
@@ -152,7 +152,7 @@ def test_a_parked_car_with_a_gap_after_an_outage_was_not_away(outage):
     else:
         gateway.device.field.remove(EPC)
         OUTAGES[outage](gateway)
-    latest(gateway, "departed")
+    assert latest(gateway, "departed")["late"]
     assert 5 <= come(gateway)["away_s"] < 8
 
 

@@ -1,6 +1,6 @@
 """Home Assistant without its web server, driven by JSON lines. Runs in its own environment.
 
-Arguments: the configuration folder, the broker's port, and a file with one automation.
+Arguments: the configuration folder and the broker's port.
 """
 
 import asyncio
@@ -25,7 +25,7 @@ class Instance:
         self.hass = core.HomeAssistant(folder)
         self.scans, self.opened, self.changes = [], [], []
 
-    async def start(self, port, automation):
+    async def start(self, port):
         hass = self.hass
         hass.config.skip_pip = True
         loader.async_setup(hass)
@@ -36,8 +36,8 @@ class Instance:
         hass.bus.async_listen("tag_scanned", self._scanned)
         hass.bus.async_listen("state_changed", self._changed)
         hass.services.async_register("cover", "open_cover", self._open)
-        config = {"automation": [automation]}
-        for component in ("homeassistant", "tag", "automation"):
+        config = load_yaml(hass.config.path("configuration.yaml"))
+        for component in ("homeassistant", "tag"):
             assert await async_setup_component(hass, component, config), component
         if hass.config_entries.async_entries("mqtt"):
             assert await async_setup_component(hass, "mqtt", {})
@@ -45,6 +45,7 @@ class Instance:
             flows = hass.config_entries.flow
             form = await flows.async_init("mqtt", context={"source": "user"})
             await flows.async_configure(form["flow_id"], {"broker": "127.0.0.1", "port": port})
+        assert await async_setup_component(hass, "automation", config)
         await hass.async_start()
 
     @core.callback
@@ -67,10 +68,20 @@ class Instance:
         return {
             "states": {s.entity_id: [s.state, s.attributes] for s in hass.states.async_all()},
             "entities": sorted(entry.entity_id for entry in entries if entry.platform == "mqtt"),
-            "devices": {device.name: [device.model, device.sw_version] for device in devices},
+            "devices": {
+                device.name: [device.manufacturer, device.model, device.sw_version]
+                for device in devices
+            },
             "scans": self.scans,
             "opened": self.opened,
         }
+
+    async def device_id(self, name):
+        devices = device_registry.async_get(self.hass).devices.values()
+        return next(device.id for device in devices if device.name == name)
+
+    async def reload_automations(self):
+        await self.hass.services.async_call("automation", "reload", blocking=True)
 
     async def history(self, entity):
         return [state for entity_id, state in self.changes if entity_id == entity]
@@ -80,9 +91,9 @@ class Instance:
         await self.hass.services.async_call(domain, service, {"entity_id": entity, **data}, True)
 
 
-async def serve(folder, port, automation):
+async def serve(folder, port):
     instance = Instance(folder)
-    await instance.start(port, automation)
+    await instance.start(port)
     while line := await asyncio.to_thread(sys.stdin.readline):
         method, *arguments = json.loads(line)
         print(json.dumps(await getattr(instance, method)(*arguments), default=str), flush=True)
@@ -90,8 +101,8 @@ async def serve(folder, port, automation):
 
 
 if __name__ == "__main__":
-    folder, port, automation = sys.argv[1:]
+    folder, port = sys.argv[1:]
     handler = logging.FileHandler(Path(folder, "log.jsonl"))
     handler.setFormatter(Lines())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    asyncio.run(serve(folder, int(port), load_yaml(automation)))
+    asyncio.run(serve(folder, int(port)))

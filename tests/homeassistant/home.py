@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -10,7 +11,7 @@ from tests.support.broker import Watcher
 from tests.support.waiting import until
 
 HERE = Path(__file__).parent
-AUTOMATION = HERE.parents[1] / "config" / "homeassistant-automation.yaml"
+BLUEPRINT = HERE.parents[1] / "config" / "homeassistant-blueprint.yaml"
 NOT_ABOUT_US = (
     # A test has taken the broker away.
     "Error returned from MQTT server",
@@ -24,7 +25,10 @@ class Home:
         self.folder, self.broker_port = folder, broker_port
         self.process = None
         folder.mkdir()
-        (folder / "configuration.yaml").write_text("")
+        (folder / "configuration.yaml").write_text("automation: !include automations.yaml\n")
+        (folder / "automations.yaml").write_text("[]")
+        (blueprints := folder / "blueprints" / "automation" / "uhf2mqtt").mkdir(parents=True)
+        shutil.copy(BLUEPRINT, blueprints)
 
     def start(self):
         """Returns once it has announced itself on the broker."""
@@ -32,7 +36,7 @@ class Home:
         births = Watcher(self.broker_port, "homeassistant/status")
         try:
             self.process = subprocess.Popen(
-                [python, HERE / "headless.py", self.folder, str(self.broker_port), AUTOMATION],
+                [python, HERE / "headless.py", self.folder, str(self.broker_port)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
@@ -69,6 +73,17 @@ class Home:
 
     def call(self, entity, service, **data):
         self._ask("call", entity, service, data)
+
+    def use_blueprint(self, device, tags, **more):
+        """Fills in the blueprint's form, as a user does, to open the garage."""
+        self.wait(lambda seen: all(tag in seen["states"] for tag in tags), "the tags")
+        action = {"action": "cover.open_cover", "target": {"entity_id": "cover.garage_door"}}
+        inputs = {"reader": self._ask("device_id", device), "tags": tags, "actions": [action]}
+        use = {"path": f"uhf2mqtt/{BLUEPRINT.name}", "input": inputs | more}
+        automation = {"id": "1", "alias": "Garage", "use_blueprint": use}
+        (self.folder / "automations.yaml").write_text(json.dumps([automation]))
+        self._ask("reload_automations")
+        self.wait_state("automation.garage", "on")
 
     def attributes(self, entity):
         return self.look()["states"][entity][1]

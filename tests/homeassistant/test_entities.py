@@ -1,5 +1,6 @@
 """What a user sees in Home Assistant, and what its controls do to the reader."""
 
+from tests.support.program import run
 from tests.support.site import EPC, OTHER, THIRD
 from tests.support.waiting import until
 
@@ -14,6 +15,7 @@ def test_a_reader_appears_scans_and_obeys(site, home):
     reader = site.reader()
     site.start(names={EPC: "Bicycle"})
     home.wait_listening()
+    home.use_blueprint("dock door", [BICYCLE])
     for entity, state in {
         "sensor.dock_door_temperature": "41",
         "sensor.dock_door_tags_present": "0",
@@ -23,10 +25,12 @@ def test_a_reader_appears_scans_and_obeys(site, home):
         "switch.dock_door_pin_2": "off",
         "binary_sensor.dock_door_over_temperature": "off",
         "binary_sensor.dock_storage_failed": "off",
+        "binary_sensor.dock_connection": "on",
+        "sensor.dock_bicycle_last_seen": "unknown",
         BICYCLE: "off",
     }.items():
         home.wait_state(entity, state)
-    assert home.look()["devices"]["dock door"] == ["UCM601", "2.4"]
+    assert home.look()["devices"]["dock door"] == ["UCChip", "UCM601", "2.4"]
 
     reader.field.add(OTHER)
     home.wait_state("sensor.dock_door_last_tag", OTHER)
@@ -69,7 +73,33 @@ def test_a_reader_appears_scans_and_obeys(site, home):
     home.wait_state(BICYCLE, "unavailable")
     site.daemon.kill()
     home.wait_state("binary_sensor.dock_door_reader_offline", "unavailable")
+    home.wait_state("binary_sensor.dock_connection", "off")
     assert len(home.look()["opened"]) == 1
+
+
+def test_a_tag_that_is_named_shows_its_zone_and_its_moves(site, home):
+    door, hall = site.reader(), site.reader(name="hall")
+    site.start(allow=["read", "name"], zones={"outside": ["door"], "{{ in }}": ["hall"]})
+    home.wait_listening()
+    door.field.add(EPC)
+    assert run("name", "dock", EPC, "Bicycle", "--broker", site.broker.url).returncode == 0
+    home.wait_state(zone := "sensor.dock_bicycle_zone", "outside")
+    hall.field.add(EPC, rssi_dbm=-40)
+    home.wait_state(zone, "{{ in }}")
+    move = {"event_type": "moved", "name": "Bicycle", "from": "outside", "to": "{{ in }}"}
+    home.wait(lambda seen: move.items() <= seen["states"]["event.dock_zone"][1].items())
+    door.field.remove(EPC)
+    site.wait("door/tag", event="departed")
+    hall.field.remove(EPC)
+    home.wait_state(zone, "away")
+    last_seen = site.wait("hall/tag", event="departed")["last_seen"]
+    home.wait_state("sensor.dock_bicycle_last_seen", f"{last_seen[:19]}+00:00")
+
+    site.configure(zones=None)
+    site.daemon.reload()
+    home.wait(lambda seen: not {zone, "event.dock_zone"} & {*seen["entities"]}, "zones to go")
+    run("name", "dock", EPC, "", "--broker", site.broker.url)
+    home.wait(lambda seen: not [e for e in seen["entities"] if "bicycle" in e], "the tag to go")
 
 
 def test_each_family_has_what_it_can_do(site, home):
@@ -157,7 +187,7 @@ def test_thousands_of_names(site, home):
     site.start(names=names)
 
     def all_there(seen):
-        states = [s for e, (s, _) in seen["states"].items() if "dock_box_" in e]
+        states = [s for e, (s, _) in seen["states"].items() if "binary_sensor.dock_box_" in e]
         return (states.count("off"), states.count("on")) == (1999, 1)
 
     home.wait(all_there, "every sensor", timeout_s=120)

@@ -1,7 +1,8 @@
-"""The example automation opens the door for an arrival, and for nothing else."""
+"""The blueprint opens the door for an arrival, and for nothing else."""
 
 import signal
 import sys
+import time
 
 from tests.support.program import Daemon
 from tests.support.site import EPC, OTHER
@@ -20,6 +21,7 @@ def test_restarts_bring_everything_back_and_open_nothing(site, home):
     reader = site.reader(tags={"depart_after_s": 3})
     site.start(names=NAMES)
     home.wait_listening()
+    home.use_blueprint("dock door", [BICYCLE], min_away_s=0)
     reader.field.add(EPC)
     home.wait(lambda seen: seen["opened"], "the door to open")
     home.wait_state(BICYCLE, "on")
@@ -64,6 +66,7 @@ def test_an_arrival_in_an_outage_opens_nothing(site, home):
     reader, uplink = site.reader(), site.uplink()
     site.start(names=NAMES, mqtt={"keepalive_s": 2})
     home.wait_listening()
+    home.use_blueprint("dock door", [BICYCLE], min_away_s=0)
     home.wait_state(BICYCLE, "off")
     uplink.silent = True
     reader.field.add(EPC)
@@ -83,6 +86,7 @@ def test_an_arrival_held_up_on_the_way_opens_nothing(site, home):
     site.configure(names=NAMES, homeassistant={"max_age_s": 2})
     site.launch(Daemon(site.config_file, launcher=WITH_A_SET_CLOCK))
     home.wait_listening()
+    home.use_blueprint("dock door", [BICYCLE], min_away_s=0)
     home.process.send_signal(signal.SIGSTOP)
     reader.field.add(EPC)
     site.wait("door/ha/scan", epc=EPC)
@@ -95,3 +99,40 @@ def test_an_arrival_held_up_on_the_way_opens_nothing(site, home):
     home.wait_state(BICYCLE, "off")
     reader.field.add(EPC)
     assert home.wait(lambda seen: seen["opened"] and seen["scans"])["scans"] == [EPC]
+
+
+def test_a_parked_car_opens_the_gate_once(site, home):
+    reader = site.reader(tags={"depart_after_s": 1})
+    site.start(names={EPC: "Car", OTHER: "Cart"})
+    home.wait_listening()
+    home.use_blueprint("dock door", [car := "binary_sensor.dock_car"], min_away_s=6)
+
+    def come(epc=EPC):
+        arrivals = site.story(epc=epc).count("arrived") + 1
+        reader.field.add(epc, chance=0.7)
+        arrival = site.wait("door/tag", arrivals, epc=epc, event="arrived")
+        seen = home.wait(lambda s: s["states"][EVENT][1].get("id") == arrival["id"], "the event")
+        assert seen["states"][EVENT][1].get("away_s") == arrival.get("away_s")
+        site.let_pass(0.5)
+        return len(home.look()["opened"])
+
+    def leave():
+        reader.field.remove(EPC)
+        home.wait_state(car, "off")
+
+    home.wait_state(car, "off")
+    assert (come(OTHER), come()) == (0, 1)
+    leave()
+    assert come() == 1
+    for before_the_crash in (lambda: None, leave):
+        before_the_crash()
+        site.daemon.kill()
+        home.wait_state(car, "unavailable")
+        time.sleep(6)
+        reader.field.remove(EPC)
+        site.start()
+        home.wait_state(car, "off")
+        assert come() == 1
+    leave()
+    site.let_pass(7)
+    assert come() == 2

@@ -31,13 +31,12 @@ class Dialogue:
         print("Hold up one tag at a time. Enter alone skips it, and Ctrl-D ends.", flush=True)
         while not self._keyboard.ended:
             self._listen()
+            self._keyboard.forget_typed()
             if self._waiting:
                 epc = next(iter(self._waiting))
                 self._name(epc)
                 self._done.add(epc)
                 del self._waiting[epc]
-            else:
-                self._keyboard.forget_typed()
 
     def _check_permission(self) -> None:
         """Before anything is typed. The gateway looks at the permission before the arguments."""

@@ -93,6 +93,6 @@ def _when(row: Row) -> str:
     if row["last_seen"] is None:
         return "never"
     if row["age_s"] is not None:
-        return f"{duration(row['age_s'])} ago" + "?" * row["interrupted"]
-    doubt = row["interrupted"] or not row["clock_synced"]
+        return f"{duration(row['age_s'])} ago" + "?" * bool(row["interrupted"])
+    doubt: bool = row["interrupted"] or not row["clock_synced"]
     return f"{row['last_seen'][:16]}Z" + "?" * doubt

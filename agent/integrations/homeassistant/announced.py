@@ -11,7 +11,7 @@ from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.mqtt.outgoing import Message, Outgoing
 from agent.store.notes import ANNOUNCEMENTS, Announcements, Notes
 
-_LISTS = ("prefixes", "readers", "epcs")
+_LISTS = ("prefixes", "readers", "epcs", "tag_sensors")
 
 Listing = dict[str, list[str]]
 
@@ -41,9 +41,15 @@ class Announced:
         """Devices whose deletion the broker has taken. Home Assistant warns of a second."""
         self._withdrawn: dict[str, bytes | None] = {}
 
-    def want(self, enabled: bool, readers: Collection[str], epcs: Collection[str]) -> None:
+    def want(
+        self,
+        enabled: bool,
+        readers: Collection[str],
+        epcs: Collection[str],
+        tag_sensors: Collection[str] = (),
+    ) -> None:
         """Withdraws everything else."""
-        lists = ([self._topics.prefix], readers, epcs)
+        lists = ([self._topics.prefix], readers, epcs, tag_sensors)
         self._wanted = {
             key: sorted(items) if enabled else [] for key, items in zip(_LISTS, lists, strict=True)
         }
@@ -97,6 +103,8 @@ class Announced:
                 yield topics.reader_config(reader), removal
             for epc in listing["epcs"]:
                 yield topics.tag_config(epc), b""
+                for key in listing["tag_sensors"]:
+                    yield topics.tag_sensor_config(epc, key), b""
             yield topics.gateway_config, discovery.without_entities(topics.node, GATEWAY_PLATFORMS)
         topics = self._topics
         for reader in listing["readers"]:

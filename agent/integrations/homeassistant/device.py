@@ -20,6 +20,8 @@ from agent.store.notes import DEVICE_IDENTITY, LAST_TAG, DeviceIdentity, Kind, L
 
 _MEASURE_S = 10.0
 _NOT_A_STATE = ("None", "unknown", "unavailable")
+_MAKERS = {"ucm60x": "UCChip", "m100": "MagicRF", "id01": "DFRobot or compatible"}
+"""By protocol, for a reader that names none itself."""
 
 
 def forget_others(readers: Collection[str], notes: Notes) -> None:
@@ -59,10 +61,6 @@ class Device:
         if last_tag := notes.get(LAST_TAG, name):
             outgoing.retain(topics.last_tag(name), orjson.dumps(last_tag))
 
-    def depart_after_s(self, config: Config) -> float:
-        override = self._state.get("overrides", {}).get("tags", {}).get("depart_after_s")
-        return override or config.readers[self._name].tags.depart_after_s
-
     def on_event(self, event: Event) -> None:
         if (kind := event["event"]) == "arrived":
             self._last_arrival = event
@@ -94,6 +92,10 @@ class Device:
         # A reader that has not answered in this run is taken to be what it was.
         if state.get("capabilities"):
             identity = {key: state[key] for key in DeviceIdentity.__annotations__ if key in state}
+            if maker := state.get("details", {}).get("manufacturer") or _MAKERS.get(
+                state["protocol"]
+            ):
+                identity["manufacturer"] = maker
             self._notes.put(DEVICE_IDENTITY, self._name, cast(DeviceIdentity, identity))
         # Not before it is known whether the reader is there: Home Assistant drops most of a
         # device's message if it is still busy with the one before.

@@ -16,13 +16,18 @@ from agent.integrations.homeassistant.entities import (
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
 
 _ORIGIN = {"name": "uhf2mqtt", "sw_version": __version__}
-_DEVICE_KEYS = {"model": "model", "firmware": "sw_version", "uuid": "serial_number"}
+_DEVICE_KEYS = {
+    "manufacturer": "manufacturer",
+    "model": "model",
+    "firmware": "sw_version",
+    "uuid": "serial_number",
+}
 
 
-def of_gateway(topics: HomeAssistantTopics) -> bytes:
-    device = {**_gateway(topics), "model": "uhf2mqtt", "sw_version": __version__}
-    components = _components(topics.node, entities.of_gateway(topics), GATEWAY_PLATFORMS)
-    return _message(device, components=components, **_available(topics))
+def of_gateway(topics: HomeAssistantTopics, zones: bool) -> bytes:
+    made = {"manufacturer": "uhf2mqtt", "model": "uhf2mqtt", "sw_version": __version__}
+    components = _components(topics.node, entities.of_gateway(topics, zones), GATEWAY_PLATFORMS)
+    return _message(_gateway(topics) | made, components=_removals(GATEWAY_PLATFORMS) | components)
 
 
 def of_reader(
@@ -48,6 +53,15 @@ def of_named_tag(topics: HomeAssistantTopics, epc: str, name: str) -> bytes:
         _gateway(topics),
         unique_id=f"{topics.node}__{epc}",
         **entities.of_named_tag(topics, epc, name),
+        **_available(topics, topics.sensors_status),
+    )
+
+
+def of_tag_sensor(topics: HomeAssistantTopics, epc: str, name: str, key: str) -> bytes:
+    return _message(
+        _gateway(topics),
+        unique_id=f"{topics.node}__{epc}-{key}",
+        **entities.of_tag_sensor(topics, epc, name, key),
         **_available(topics, topics.sensors_status),
     )
 

@@ -19,6 +19,7 @@ PINS = (1, 2, 3, 4)
 PLATFORMS = {
     "scanner": "tag",
     "tag": "event",
+    "arrival": "device_automation",
     **dict.fromkeys(("tags_present", "last_tag", "read_rate", "temperature"), "sensor"),
     **dict.fromkeys(get_args(ReaderAlarm), "binary_sensor"),
     **dict.fromkeys(("inventory", "relay", *(f"pin_{pin}" for pin in PINS)), "switch"),
@@ -27,11 +28,19 @@ PLATFORMS = {
     **dict.fromkeys(("save", "reboot"), "button"),
 }
 """Every entity that any reader may have."""
-GATEWAY_PLATFORMS = dict.fromkeys(get_args(GatewayAlarm), "binary_sensor")
+GATEWAY_PLATFORMS = {
+    **dict.fromkeys(("connection", *get_args(GatewayAlarm)), "binary_sensor"),
+    "zone": "event",
+}
+TAG_SENSORS = ("last_seen", "zone")
+"""What a named tag may have beside its presence."""
 
 # No capability says that a reader misses an antenna: those that do have both of these.
 _ALARM_NEEDS = {"over_temperature": {"get_temperature"}, "antenna_missing": {"antennas", "rssi"}}
 _MAX_POWER_LEVEL = 150
+_PRESENCE_ATTRIBUTES = (
+    "{{ dict(epc=value_json.epc, readers=value_json.readers)|tojson if value else {} }}"
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,14 @@ def of_reader(topics: HomeAssistantTopics, reader: str, can: Abilities) -> dict[
             "event_types": ["arrived", "departed"],
             "value_template": _if_fresh("value"),
         },
+        "arrival": {
+            "automation_type": "trigger",
+            "type": "arrived",
+            "subtype": "tag",
+            "topic": topics.event(reader),
+            "payload": "arrived",
+            "value_template": _if_fresh("value_json.event_type"),
+        },
         "last_tag": {
             "name": "Last tag",
             "icon": "mdi:tag",
@@ -76,9 +93,27 @@ def of_reader(topics: HomeAssistantTopics, reader: str, can: Abilities) -> dict[
     return entities
 
 
-def of_gateway(topics: HomeAssistantTopics) -> dict[str, Entity]:
+def of_gateway(topics: HomeAssistantTopics, zones: bool) -> dict[str, Entity]:
     heartbeat = {"state_topic": topics.own("heartbeat")}
-    return {alarm: _problem(alarm) | heartbeat for alarm in GATEWAY_PLATFORMS}
+    entities = {alarm: _problem(alarm) | heartbeat for alarm in get_args(GatewayAlarm)}
+    if zones:
+        entities["zone"] = {
+            "name": "Zone",
+            "icon": "mdi:map-marker-path",
+            "state_topic": topics.zone_event,
+            "event_types": ["entered", "moved", "left"],
+            "value_template": _if_fresh("value"),
+        }
+    available = {"availability": [{"topic": topics.own("status")}]}
+    connection = {
+        "name": "Connection",
+        "device_class": "connectivity",
+        "entity_category": "diagnostic",
+        "state_topic": topics.own("status"),
+        "payload_on": "online",
+        "payload_off": "offline",
+    }
+    return {key: each | available for key, each in entities.items()} | {"connection": connection}
 
 
 def of_named_tag(topics: HomeAssistantTopics, epc: str, name: str) -> Entity:
@@ -87,8 +122,16 @@ def of_named_tag(topics: HomeAssistantTopics, epc: str, name: str) -> Entity:
         "device_class": "presence",
         "state_topic": topics.presence(epc),
         "value_template": _on_off("value_json.readers"),
-        **attributes_from(topics.presence(epc)),
+        # Not `last_seen`, which would set off a state trigger each minute.
+        "json_attributes_topic": topics.presence(epc),
+        "json_attributes_template": _PRESENCE_ATTRIBUTES,
     }
+
+
+def of_tag_sensor(topics: HomeAssistantTopics, epc: str, name: str, key: str) -> Entity:
+    look = {"device_class": "timestamp"} if key == "last_seen" else {"icon": "mdi:map-marker"}
+    state = {"state_topic": topics.presence(epc), "value_template": _field(key)}
+    return {"name": f"{name} {key.replace('_', ' ')}", **state, **look}
 
 
 def attributes_from(topic: str) -> Entity:
@@ -125,7 +168,8 @@ def _settings(can: Abilities) -> Iterator[tuple[str, Entity]]:
     least, most = can.limits.get("min_power_dbm", 0), can.limits.get("max_power_dbm", 0)
     if can.offer("configure", "power_dbm") and least < most:
         power = _number("Power", "power_dbm", least, most, save)
-        yield "power", power | {"mode": "slider", "unit_of_measurement": "dBm"}
+        unit = {"device_class": "signal_strength", "unit_of_measurement": "dBm"}
+        yield "power", power | unit | {"mode": "slider"}
     if can.offer("configure", "power_level"):
         level = _number("Power level", "power_level", 0, _MAX_POWER_LEVEL, save)
         yield "power_level", level | {"mode": "box"}
@@ -165,6 +209,7 @@ def _problem(alarm: str) -> Entity:
 def _switch(key: str, on: str, off: str) -> Entity:
     return {
         "name": _title(key),
+        "device_class": "switch",
         "payload_on": on,
         "payload_off": off,
         "state_on": "True",

@@ -9,6 +9,7 @@ from agent.config.models import Config
 from agent.integrations.homeassistant import discovery
 from agent.integrations.homeassistant.announced import Announced
 from agent.integrations.homeassistant.device import Device, forget_others
+from agent.integrations.homeassistant.entities import TAG_SENSORS
 from agent.integrations.homeassistant.named_tags import NamedTags
 from agent.integrations.homeassistant.outputs import levels_learned
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
@@ -51,6 +52,7 @@ class HomeAssistant(Integration):
         readers = list(config.readers) if options.enabled else []
         self._devices = {name: Device(name, topics, gateway, outgoing, notes) for name in readers}
         self._triggers = {name: Triggers(topics, name, options, outgoing) for name in readers}
+        self._zone_triggers = Triggers(topics, None, options, outgoing)
         self._named = NamedTags(topics, outgoing, gateway)
         self._born = False
         forget_others(readers, notes)
@@ -59,15 +61,24 @@ class HomeAssistant(Integration):
         if options.enabled:
             connection.on_connected.append(self._named.catch_up)
             self._named.catch_up()
-            outgoing.retain(topics.gateway_config, discovery.of_gateway(topics))
-        self.reload(config)
+        self._config = config
+        self._announce_gateway()
+        self._use_names()
         self.tick()
 
     # The main thread.
 
     def reload(self, config: Config) -> None:
-        self._config = config
+        before, self._config = self._config, config
         self._use_names()
+        if before.zones != config.zones:
+            self._announce_gateway()
+            self._named.publish_all()
+
+    def _announce_gateway(self) -> None:
+        if self._options.enabled:
+            message = discovery.of_gateway(self._topics, bool(self._config.zones))
+            self._outgoing.retain(self._topics.gateway_config, message)
 
     def _use_names(self) -> None:
         options, self._names = self._options, self._gateway.names()
@@ -79,8 +90,9 @@ class HomeAssistant(Integration):
                 advice=f"homeassistant.max_sensors is {limit}.",
             )
         names = dict(islice(self._names.items(), limit))
-        self._named.use(names)
-        self._announced.want(options.enabled, self._devices, names)
+        sensors = [key for key in TAG_SENSORS if key != "zone" or self._config.zones]
+        self._named.use(names, sensors)
+        self._announced.want(options.enabled, self._devices, names, sensors)
 
     def tick(self) -> None:
         if self._gateway.names() is not self._names:
@@ -95,8 +107,7 @@ class HomeAssistant(Integration):
 
     def _announce_again(self) -> None:
         self._announced.repeat()
-        if self._options.enabled:
-            self._outgoing.retain(self._topics.gateway_config, discovery.of_gateway(self._topics))
+        self._announce_gateway()
         for device in self._devices.values():
             device.announce_again()
             device.tick(self._config)
@@ -116,8 +127,11 @@ class HomeAssistant(Integration):
             if device := self._devices.get(reader := event.get("reader", "")):
                 device.on_event(event)
                 if event["event"] in ("arrived", "departed"):
-                    self._triggers[reader].tell(event, device.depart_after_s(self._config))
+                    self._triggers[reader].tell(event)
                     self._named.moved(event["epc"])
+            elif "zone" in event and self._options.enabled:
+                self._zone_triggers.tell(event)
+                self._named.moved(event["epc"])
 
     def on_name(self, epc: str, name: str | None) -> None:
         self._wake()

@@ -37,6 +37,9 @@ class HomeAssistantTopics:
     def tag_config(self, epc: str) -> str:
         return f"{self.prefix}/binary_sensor/{self.node}/{epc}/config"
 
+    def tag_sensor_config(self, epc: str, key: str) -> str:
+        return f"{self.prefix}/sensor/{self.node}/{epc}-{key}/config"
+
     def readings(self, reader: str) -> str:
         return self.own(reader, "ha", "state")
 
@@ -53,6 +56,10 @@ class HomeAssistantTopics:
 
     def presence(self, epc: str) -> str:
         return self.own("names", "ha", epc)
+
+    @property
+    def zone_event(self) -> str:
+        return self.own("names", "ha", "zone")
 
     @property
     def sensors_status(self) -> str:

@@ -1,7 +1,6 @@
 """What fires automations: scans and events, which are delivered at once or never."""
 
 import time
-from datetime import datetime
 
 import orjson
 
@@ -11,47 +10,45 @@ from agent.model import clock
 from agent.model.bus import Event
 from agent.mqtt.outgoing import Outgoing
 
-_PASSED_ON = ("id", "epc", "name", "antenna", "rssi_dbm", "away_s", "unwatched_s", "dwell_s", "gs1")
-_OVERDUE_S = 10.0
+_PASSED_ON = (
+    "id", "epc", "name", "antenna", "rssi_dbm", "away_s", "unwatched_s", "dwell_s", "gs1",
+    "zone", "from", "to",
+)  # fmt: skip
 # A pallet of unnamed tags must not push a named one out of the queue, nor keep it waiting.
 _UNNAMED_PER_S, _UNNAMED_BURST = 20, 100
 
 
 class Triggers:
-    """One for each reader, on its thread."""
+    """One for each reader and one for the zones, each used by one thread at a time."""
 
     def __init__(
         self,
         topics: HomeAssistantTopics,
-        reader: str,
+        reader: str | None,
         config: HomeAssistantConfig,
         outgoing: Outgoing,
     ) -> None:
-        self._scan_topic, self._event_topic = topics.scan(reader), topics.event(reader)
+        self._scan_topic = topics.scan(reader) if reader else None
+        self._event_topic = topics.event(reader) if reader else topics.zone_event
         self._all = config.scan == "all"
         self._max_age_s = config.max_age_s
         self._outgoing = outgoing
         self._credit = float(_UNNAMED_BURST)
         self._credited_at = time.monotonic()
 
-    def tell(self, event: Event, depart_after_s: float) -> None:
-        """Takes an `arrived` or a `departed`."""
+    def tell(self, event: Event) -> None:
+        """Takes an `arrived`, a `departed` or a zone event."""
         wanted = self._all or "name" in event
-        if not self._outgoing.connected or not (wanted or self._has_credit()):
+        if "late" in event or not self._outgoing.connected or not (wanted or self._has_credit()):
             return
-        now, arrived = time.time(), event["event"] == "arrived"
-        if not arrived:
-            # It left while the daemon or the reader was not looking, and nobody knows when.
-            unseen_s = now - datetime.fromisoformat(event["last_seen"]).timestamp()
-            if unseen_s > depart_after_s + _OVERDUE_S:
-                return
+        now, kind = time.time(), event["event"]
         # A stalled connection may deliver long after we let go, so the receiver checks too.
         dated = self._max_age_s and clock.synced()
         expiry = {"expires": clock.timestamp(now + self._max_age_s)} if dated else {}
-        if arrived and wanted:
+        if kind == "arrived" and wanted and self._scan_topic:
             self._outgoing.live(self._scan_topic, orjson.dumps({"epc": event["epc"], **expiry}))
         facts = {key: event[key] for key in _PASSED_ON if key in event}
-        payload = orjson.dumps({"event_type": event["event"], **facts, **expiry})
+        payload = orjson.dumps({"event_type": kind, **facts, **expiry})
         self._outgoing.live(self._event_topic, payload)
 
     def _has_credit(self) -> bool:

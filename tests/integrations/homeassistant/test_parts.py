@@ -10,6 +10,7 @@ from agent.config.models import HomeAssistantConfig
 from agent.events.alarms import Alarms
 from agent.events.emitter import EventEmitter
 from agent.integrations.homeassistant.announced import Announced
+from agent.integrations.homeassistant.named_tags import NamedTags
 from agent.integrations.homeassistant.outputs import levels_learned
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.integrations.homeassistant.triggers import Triggers
@@ -43,7 +44,7 @@ def topics(gateway="dock", prefix="ha"):
 def told(outgoing, events, **options):
     live = Triggers(topics(), "door", HomeAssistantConfig(**options), outgoing)
     for event in events:
-        live.tell(event, 5)
+        live.tell(event)
     messages = iter(outgoing.next_live, None)
     return [(m.topic.removeprefix("u/dock/door/ha/"), json.loads(m.payload)) for m in messages]
 
@@ -62,9 +63,9 @@ def test_a_pallet_does_not_push_out_a_named_tag(outgoing):
     assert [body["epc"] for leaf, body in messages if leaf == "scan"] == ["AB", "AB"]
 
 
-@pytest.mark.parametrize(("unseen_s", "count"), [(5, 1), (3600, 0)])
-def test_a_departure_long_past_is_no_event(outgoing, unseen_s, count):
-    event = {**BICYCLE, "event": "departed", "last_seen": clock.timestamp(time.time() - unseen_s)}
+@pytest.mark.parametrize(("late", "count"), [({}, 1), ({"late": True}, 0)])
+def test_a_departure_long_past_is_no_event(outgoing, late, count):
+    event = {**BICYCLE, "event": "departed", **late}
     assert [leaf for leaf, _ in told(outgoing, [event])] == ["event"] * count
 
 
@@ -132,6 +133,24 @@ def test_a_renamed_clone_leaves_the_originals_entities(store, outgoing):
     Announced(topics(), store.notes, outgoing, 0).want(True, ["door"], ["AB"])
     Announced(topics("clone"), store.notes, outgoing, 0).want(True, [], [])
     assert deleted(outgoing) == set()
+
+
+def test_last_seen_of_present_tags_is_refreshed_at_a_bounded_rate(outgoing, monkeypatch):
+    class Gateway:
+        def named_tag(self, epc, name):
+            return {"present": epc != "FFFF", "readers": [], "last_seen": now}
+
+    now, sent = 0, []
+    monkeypatch.setattr(outgoing, "retain", lambda topic, _payload: sent.append(topic))
+    monkeypatch.setattr(time, "monotonic", lambda: now)
+    named = NamedTags(topics(), outgoing, Gateway())
+    named.use({f"{number:04X}": "Box" for number in (0xFFFF, *range(12))}, [])
+    counts = []
+    for now in (1, 59, 60, 60.5, 61, 62, 63):  # noqa: B007
+        sent.clear()
+        named.tick(False)
+        counts.append(len(sent))
+    assert counts == [0, 0, 5, 0, 5, 2, 0]
 
 
 def test_outputs_follow_what_was_really_done():
