@@ -60,6 +60,9 @@ def replay(seed, around, show_bytes):
     at = around or (violations[0].at if violations else history.ended)
     before_s, after_s = (3, 1.5) if show_bytes else (10, 5)
     lines = story(history, traffic) + [(v.at, f"VIOLATION {v.rule}: {v.text}") for v in violations]
+    for fault in history.faults:
+        if fault.start < at - before_s < fault.end:
+            print(f"standing: {fault}")
     for when, text in sorted(lines, key=lambda line: line[0]):
         if at - before_s <= when <= at + after_s:
             print(f"{when:.3f} {text}")

@@ -72,12 +72,12 @@ def a_slight_fault_is_no_outage(history, _allowed):
 
 
 def a_tag_that_left_departs(history, allowed):
-    """Once the reader has worked undisturbed for twice the time; an odd tag is no disturbance."""
+    """Once the reader has shown that it worked all that time. An odd tag is no disturbance."""
     disturbed = Spans((f.start, f.end) for f in history.faults if f.kind != "odd_tag")
     disturbed |= history.busy() | allowed.booting | history.alarmed("reader_offline")
     working = history.said("running") - disturbed.grown(after=NOTICE_S)
     rounds = history.radio_on("inventory").grown(after=_POLL_PERIOD_S)
-    needed_s = 2 * history.table["tags"]["depart_after_s"]
+    needed_s = history.table["tags"]["depart_after_s"] + 2 * NOTICE_S
     departures = {epc: at for at, epc in history.tag_events("departed")}
     reports = intact_reports(history)
     for _, epc in history.tag_events("arrived"):

@@ -2,6 +2,8 @@
 
 import math
 from bisect import bisect_right
+from functools import partial
+from operator import eq
 
 from tests.faults.checker.allowances import IDLE_NOTICE_S, NOTICE_S, ON_THE_WAY_S
 from tests.faults.spans import Spans
@@ -101,17 +103,20 @@ def a_refused_setting_is_applied_in_the_end(history, _allowed):
                 yield calm.end, f"{name} is left at {value}, with no alarm"
 
 
+def _known(value):
+    """Daemon and simulator each have their own word for a region that a run never asks for."""
+    return "other" if isinstance(value, str) and value not in ("eu", "us") else value
+
+
 def state_shows_what_the_reader_has(history, allowed):
     """Not while it sleeps, as asking would wake it."""
     shown = history.said("running", "stopped", "paused") - allowed.unreachable
     for name in _NAMES.keys() & history.table["settings"].keys():
+        says = [(at, _known(state["settings"].get(name))) for at, state in history.states]
+        has = [(at, _known(reading[_NAMES[name]])) for at, reading in history.readings]
         wrong = Spans()
-        for value in {state["settings"].get(name) for _, state in history.states} - {None}:
-            says = Spans.during(
-                history.states, lambda s, v=value, n=name: s["settings"].get(n) == v
-            )
-            has = Spans.during(history.readings, lambda r, v=value, n=name: r[_NAMES[n]] == v)
-            wrong |= says - has
+        for value in {value for _, value in says} - {None}:
+            wrong |= Spans.during(says, partial(eq, value)) - Spans.during(has, partial(eq, value))
         running = wrong & shown & history.said("running")
         for spans, limit_s in ((running, NOTICE_S), (wrong & shown, IDLE_NOTICE_S)):
             for start, end in spans:
