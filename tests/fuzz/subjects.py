@@ -84,9 +84,9 @@ def _gateway():
 
 def requests(data):
     """The first byte picks the topic. Whatever follows gets exactly one short answer."""
-    _, admission, answers = _gateway()
+    _, topics, answers = _gateway()
     answers.clear()
-    handler = admission.configuration if data[:1] == b"c" else admission.command
+    handler = topics.configuration if data[:1] == b"c" else topics.command
     handler(Incoming("", data[1:] or b" ", retained=False))
     (answer,) = answers
     assert len(answer.payload) < 4096 and isinstance(json.loads(answer.payload)["ok"], bool)

@@ -104,7 +104,7 @@ def test_a_tag_that_is_named_shows_its_zone_and_its_moves(site, home):
 
 def test_each_family_has_what_it_can_do(site, home):
     site.reader(family="m100", name="shelf")
-    admission = site.reader(family="id01", name="gate")
+    gate = site.reader(family="id01", name="gate")
     site.start()
     home.wait_listening("dock_shelf")
     home.wait_listening("dock_gate")
@@ -125,7 +125,7 @@ def test_each_family_has_what_it_can_do(site, home):
         home.wait(lambda seen, entity=entity: seen["states"][entity][0] != "unavailable")
         home.call(entity, service, **data)
         home.wait_state(entity, state)
-    assert admission.flash_writes > 0
+    assert gate.flash_writes > 0
 
 
 def test_odd_names_stay_text(site, home):
