@@ -79,7 +79,7 @@ class Daemon:
         self._integrations = list(self._optional_parts())
         self._bus += [publisher, *self._integrations]
         for queue in readers.queues.values():
-            queue.report()
+            queue.reporter.update()
 
     def _optional_parts(self) -> Iterator[Integration]:
         """Each is imported only when it is used."""

@@ -8,16 +8,17 @@ from agent.commands.maintenance import Maintenance
 from agent.commands.request import Request
 from agent.commands.upgrades import Upgrades
 from agent.model.bus import Bus
-from agent.model.commands import Beep, Carrier, Configure, GetTags, Result, Scan, Upgrade
+from agent.model.commands import Beep, Carrier, Configure, GetTags, OnTag, Result, Scan, Upgrade
 from agent.model.errors import Failure
 from agent.model.payloads import Progress
 from agent.reader.reporter import Reporter
 from agent.reader.session import Connected, Session
-from agent.reader.state import State, activity
+from agent.reader.state import ReaderState, activity
 from agent.store.notes import CONFIG, ConfigChange
 from agent.tags.presence import Presence
 
 MAX_SCANS = 4
+_TRANSMITTING = frozenset({"scan", "scan_jammers", "check_antenna"})
 _DURING_CARRIER = frozenset({"carrier", "stop", "get_temperature"})
 
 
@@ -40,7 +41,10 @@ class Actions:
         self._while_reading: dict[str, Callable[[Connected, Any], Result]] = {
             "start": lambda connected, _: self._switch(connected, True),
             "stop": lambda connected, _: self._switch(connected, False),
-            "get_temperature": lambda connected, _: {"temperature_c": connected.radio.measure()},
+            "get_temperature": lambda connected, _: {
+                "temperature_c": connected.thermometer.measure()
+            },
+            "accept_reader": self._accept_reader,
         }
         self._when_halted: dict[str, Callable[[Connected, Any], Result]] = {
             "sleep": self._sleep,
@@ -66,12 +70,13 @@ class Actions:
                 raise Failure("offline", "The reader is offline")
             if command not in self._reporter.update()["capabilities"]:
                 raise Failure("unsupported", f"This reader does not have the command {command}")
-        if session.state is State.CARRIER and command not in _DURING_CARRIER:
+        if session.state is ReaderState.CARRIER and command not in _DURING_CARRIER:
             raise Failure("busy", "The carrier is on; end it with duration_s 0")
         carrier_on = isinstance(request.arguments, Carrier) and request.arguments.duration_s
         temperature = session.temperature
         if (carrier_on and temperature.hot) or (command == "scan" and temperature.pauses):
             raise Failure("busy", "The reader is too hot to transmit")
+        self._check_not_barred(request)
         if command == "scan" and len(self._scans) >= MAX_SCANS:
             raise Failure("busy", f"{MAX_SCANS} scans are running already")
 
@@ -93,10 +98,15 @@ class Actions:
         if action := self._while_reading.get(command):
             return action(connected, arguments)
         connected.radio.halt()
+        if session.state is not ReaderState.SLEEPING and session.state is not ReaderState.CARRIER:
+            connected.radio.assure()
+        self._check_not_barred(request)
         if isinstance(arguments, Upgrade):
             return self._upgrade(connected, request, arguments)
         if action := self._when_halted.get(command):
             return action(connected, arguments)
+        if command == "raw":  # It may change anything.
+            connected.radio.doubt()
         return connected.driver.actions[command](arguments)
 
     def end_scans(self, all_of_them: bool = False) -> None:
@@ -109,6 +119,19 @@ class Actions:
                 session.tags.end_scan(seen)
                 gone = Failure("offline", "The reader went offline during the scan")
                 request.finish(gone if cut_short else session.tags.listing(seen, limit))
+
+    def _check_not_barred(self, request: Request) -> None:
+        """A reader in the wrong place gets no command at all: it might open the wrong gate."""
+        command, arguments = request.command, request.arguments
+        transmits = command in _TRANSMITTING or isinstance(arguments, OnTag)
+        transmits |= isinstance(arguments, Carrier) and arguments.duration_s > 0
+        acts = self.needs_reader(command) and command not in self._while_reading
+        if (why := self._session.barred) and (transmits or (acts and self._session.swap.standing)):
+            raise Failure("busy", why)
+
+    def _accept_reader(self, connected: Connected, _arguments: object) -> Result:
+        self._session.swap.accept()
+        return {"uuid": connected.driver.identity.uuid}
 
     def _get_tags(self, arguments: GetTags) -> Result:
         tags = self._session.tags

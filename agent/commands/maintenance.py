@@ -13,7 +13,6 @@ class Maintenance:
         self._session = session
 
     def save(self, connected: Connected, arguments: Save) -> Result:
-        connected.radio.verify()  # After a silent reboot there may be nothing left to save.
         needed = arguments.force or bool(self._session.flash.unsaved)
         if needed:
             connected.reconciler.save()

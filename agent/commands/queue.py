@@ -10,10 +10,9 @@ from agent.config.models import Config
 from agent.model.bus import Bus
 from agent.model.commands import Result
 from agent.model.errors import Failure, LineError, NoAnswer, Stopping
-from agent.model.payloads import response
 from agent.reader.reporter import Reporter
 from agent.reader.session import Session
-from agent.reader.state import State
+from agent.reader.state import ReaderState
 
 MAX_WAITING = 32
 MAX_WAIT_S = 20.0
@@ -25,7 +24,6 @@ class CommandQueue:
     def __init__(self, session: Session, config: Config, bus: Bus) -> None:
         self.session = session
         self.reporter = Reporter(session, bus)
-        self._bus = bus
         self._now = session.line.now
         self._images = FirmwareImages(config.firmware_dir)
         self._actions = Actions(session, self.reporter, bus, self._images)
@@ -62,6 +60,7 @@ class CommandQueue:
             config = self._new_file.popleft()
             self._images.use_folder(config.firmware_dir)
             self.session.reload(config.readers[self.session.name])
+            self.session.follow_orders()
             self.reporter.update()
         if not self._waiting:
             return 1.0
@@ -71,19 +70,10 @@ class CommandQueue:
         while self._waiting and self._now() - began < _BURST_S and not self._between_connections():
             self._answer(*self._waiting.popleft())
         connected = self.session.connected
-        if connected and not connected.radio.running and self.session.state is State.RUNNING:
+        if connected and not connected.radio.running and self.session.state is ReaderState.RUNNING:
             spent_s = self._now() - began
             self._serve_at = self._now() + min(max(spent_s, _READING_BETWEEN_S), _BURST_S)
         return max(0.01, self._serve_at - self._now()) if self._waiting else 1.0
-
-    def report(self) -> None:
-        """After each turn of the reader: its state, then the answers that waited for it."""
-        settled = self.session.take_settled()
-        self.reporter.tick(at_once=bool(settled))
-        for change, outcome in settled:
-            for subscriber in self._bus:
-                answer = response(change.id, change.command, outcome)
-                subscriber.on_second_response(self.session.name, answer)
 
     def close(self) -> None:
         self._closed = Failure("offline", "The gateway is shutting down")
@@ -113,6 +103,7 @@ class CommandQueue:
             cause = str(error) or "The gateway is shutting down"
             request.finish(_unknown(cause) if request.changes else Failure("offline", cause))
             raise
+        self.session.follow_orders()
         self.reporter.update()
         if outcome is not None:
             request.finish(outcome)

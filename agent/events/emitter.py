@@ -19,7 +19,7 @@ class EventEmitter:
 
     def __init__(self, store: Store, gateway: str, bus: Bus = (), clock: Clock = SYSTEM) -> None:
         self.clock = clock
-        self._bus = bus
+        self.bus = bus
         self.store = store
         self.gateway = gateway
         self.instance = base64.b32encode(os.urandom(10))[:13].decode().lower()
@@ -50,5 +50,5 @@ class EventEmitter:
             # The copy frees the 1 KiB that orjson keeps behind each result.
             messages = [(topic, bytes(memoryview(orjson.dumps(e))), alarm) for e in stamped]
             self.store.submit(Batch(messages, *along[1:]))
-        for subscriber in self._bus:
+        for subscriber in self.bus:
             subscriber.on_events(stamped)

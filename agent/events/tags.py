@@ -48,6 +48,7 @@ class TagEvents:
         self.sightings = Sightings(name, events.store.notes, labels, events.clock, self.clock)
         for visit in stored_visits.restore(name, events.store, self._now()):
             self.presence.restore(visit)
+        self._reading = True
         self.set_reading(False)
 
     @property
@@ -68,7 +69,9 @@ class TagEvents:
 
     def set_reading(self, reading: bool) -> None:
         """Whether the reader is meant to be reading, short pauses aside."""
-        self._zone_events.set_reading(self._name, reading, self._now())
+        if reading != self._reading:
+            self._reading = reading
+            self._zone_events.set_reading(self._name, reading, self._now())
 
     def observe(self, reads: list[TagRead], now: float) -> None:
         clock = self.clock.prove(now)

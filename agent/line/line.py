@@ -31,18 +31,27 @@ class Line:
         self.clock = clock
         self.now, self.wake, self.rest = clock.now, port.wake, port.rest
         self.has_baud = not port.name.lower().startswith("socket:")
+        self.is_network = "://" in port.name
         self.is_open = False
+        self.connections = 0
         self.baud = FIRST_BAUD
         self.listened_at = -math.inf
         self._abort_at = math.inf
         self._copy_to: tuple[Callable[[bytes], None], ...] = ()
-        self._latency_s = latency_s + (_NETWORK_DELAY_S if "://" in port.name else 0)
+        self._latency_s = latency_s + (_NETWORK_DELAY_S if self.is_network else 0)
         self._echoes = echo
         self._echo: EchoFilter | None = None
 
     @property
     def delay_s(self) -> float:
         return 400 / self.baud + self._latency_s
+
+    @property
+    def silence_hint(self) -> str:
+        """What in the configuration may cure a reader that does not answer."""
+        if self.is_network:
+            return "If the network or the adapter is slow, raise latency_ms."
+        return "Some boards need rts = true, or rts and dtr = false."
 
     def abort_in(self, duration_s: float) -> None:
         """After this time, every use raises `Stopping`."""
@@ -64,6 +73,11 @@ class Line:
         self._echo = None if self._echoes is False else EchoFilter()
         if self.recorder:
             self.recorder.remark(f"opened at {baud} baud")
+        self.connections += 1
+        # An adapter may first hand over what it had kept, from tags that are long gone.
+        fresh_at = self.now() + 2 * self._latency_s * self.is_network
+        while (left_s := fresh_at - self.now()) > 0:
+            self._port.read(left_s)
 
     def close(self) -> None:
         if self.is_open:

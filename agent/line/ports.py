@@ -141,7 +141,10 @@ def _explain(port: str, error: Exception) -> LineError:
     cannot = f"Cannot open {port}"
     if "://" in port:
         detail = getattr(cause, "strerror", None) or cause
-        return LineError(f"{cannot}: {detail}. Check host, port and network.", "no_such_port")
+        hint = "Check host, port and network."
+        if "'control'" in str(error):
+            hint = "The adapter does not confirm RTS and DTR: add ?ign_set_control to the port."
+        return LineError(f"{cannot}: {detail}. {hint}", "no_such_port")
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.ENOTDIR):
         hint = "Is the reader plugged in? `uhf2mqtt probe` lists the ports."
         return LineError(f"{cannot}: no such port. {hint}", "no_such_port")

@@ -52,14 +52,15 @@ class Prober:
     def nobody(self) -> LineError:
         port = self._line.port
         if self.strange:
+            late = f" {self._line.silence_hint}" if self._line.is_network else ""
             return LineError(
                 f"{port} sends bytes in no known protocol ({self.strange[:16].hex().upper()}...). "
-                "It may be another kind of device, or run at an unusual baud rate.",
+                f"It may be another kind of device, or run at an unusual baud rate.{late}",
                 "unknown_bytes",
             )
         return LineError(
             f"Nothing answers on {port}. Check the reader's power, that TX and RX are crossed, "
-            "its address, and its baud rate if you gave one.",
+            f"its address, and its baud rate if you gave one. {self._line.silence_hint}",
             "silence",
         )
 

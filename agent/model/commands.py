@@ -288,6 +288,7 @@ COMMANDS: dict[str, Spec] = {
     "configure": Spec("configure", Configure, "Change some overrides"),
     "save": Spec("configure", Save, "Write unsaved settings to flash"),
     "set_name": Spec("name", SetName, "Name a tag, for all readers of the gateway"),
+    "accept_reader": Spec("configure", Arguments, "Keep a reader that was swapped on purpose"),
     "write_tag": Spec("write", WriteTag, "Write a tag's memory"),
     "write_epc": Spec("write", WriteEpc, "Give a tag a new EPC"),
     "initialize_tag": Spec("write", OnTag, "Initialise a tag's EPC"),

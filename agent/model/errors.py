@@ -64,6 +64,13 @@ class NoAnswer(Failure):
         super().__init__("timeout", message, transient=True)
 
 
+class Unstoppable(NoAnswer):
+    """The reader goes on reading, and takes no notice of a stop."""
+
+    def __init__(self) -> None:
+        super().__init__("The reader goes on reading, and does not obey a stop")
+
+
 class LineError(Exception):
     """The port cannot be used, or the reader on it is no longer the one that was identified."""
 

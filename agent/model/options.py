@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from agent.model.settings import ReaderSettings
-from agent.model.values import LISTED, NUMBER, EpcPrefix, Model, choice
+from agent.model.values import LISTED, NUMBER, Epc, EpcPrefix, Model, choice
 
 Mode = Literal["stream", "session", "switch", "buffer", "custom", "poll"]
 ExtraData = Literal["none", "tid", "epc", "user", "sensor", "gb_info", "gb_code", "kiloway"]
@@ -36,6 +36,7 @@ class TagOptions(Model):
     min_reads: Annotated[int, Field(ge=1, le=10_000), NUMBER] = 1
     min_rssi_dbm: Annotated[float, Field(ge=-128, le=0), NUMBER] | None = None
     stay_rssi_dbm: Annotated[float, Field(ge=-128, le=0), NUMBER] | None = None
+    reference: Epc | None = None
     include: Prefixes = Field(default_factory=list)
     exclude: Prefixes = Field(default_factory=list)
     max_present: Annotated[int, Field(ge=1, le=1_000_000), NUMBER] = 100_000

@@ -14,6 +14,10 @@ ReaderAlarm = Literal[
     "inventory_failed",
     "settings_refused",
     "too_many_tags",
+    "radio_deaf",
+    "reader_resetting",
+    "reader_swapped",
+    "line_garbled",
 ]
 GatewayAlarm = Literal["outbox_overflow", "storage_failed", "publish_refused", "duplicate_gateway"]
 AlarmName = ReaderAlarm | GatewayAlarm

@@ -60,6 +60,10 @@ class Carrier(TypedDict):
     duration_s: float
 
 
+class ReaderAccepted(TypedDict):
+    uuid: str
+
+
 class FlashSaved(TypedDict):
     saved: Saved
 
@@ -150,6 +154,7 @@ RESULTS: dict[str, type] = {
     "reboot": Done,
     "configure": payloads.Configured,
     "save": FlashSaved,
+    "accept_reader": ReaderAccepted,
     "set_name": payloads.Named,
     "write_tag": TagWritten,
     "write_epc": EpcWritten,

@@ -37,6 +37,8 @@ STALL_S = 0.08
 class Channel(ABC, Generic[F]):
     """Hands tags to the listener at once, and keeps other frames for whoever waits for them."""
 
+    boot_s = 0.3
+    """A reboot leaves the reader silent for at least this long."""
     garbled: int | None = None
     """The status by which the reader says that a request reached it spoilt."""
 
@@ -45,6 +47,15 @@ class Channel(ABC, Generic[F]):
         self.listener = NOBODY
         self.parser = parser
         self.heard_at = 0.0
+        self.alive_at = link.now()
+        """When the last intact frame came."""
+        self.gap_began = self.unbroken_since = self.alive_at
+        """The ends of the last silence that was long enough to hide a boot."""
+        self.silent_at = -math.inf
+        """When a request last went unanswered with no other frame coming either."""
+        self.good_frames = self.doubled = 0
+        """`doubled` counts failures that a network adapter in telnet mode would explain."""
+        self._brief = False
         self._unflushed = False
         self._frames: deque[F] = deque(maxlen=10_000)
         self._gathered: list[TagRead] | None = None
@@ -83,17 +94,23 @@ class Channel(ABC, Generic[F]):
 
     def reply(self, command: Command[T], data: bytes = b"", timeout_s: float | None = None) -> T:
         """Waits for the next reply to a command, passing over frames that make no sense as one."""
-        deadline = self.link.now() + (timeout_s or command.timeout_s)
+        began = self.link.now()
+        deadline = began + (timeout_s or command.timeout_s)
         while frame := self.wait_for(
             lambda frame: self.answers(frame, command, data), max(0.0, deadline - self.link.now())
         ):
             with suppress(ValueError):
                 return self.decode(frame, command)
-        raise NoAnswer
+        raise self._no_answer(began)
+
+    def _no_answer(self, asked_at: float) -> NoAnswer:
+        if self.alive_at <= asked_at:
+            self.silent_at = self.link.now()
+        return NoAnswer()
 
     def ask(self, command: Command[T], data: bytes = b"", attempts: int = 3) -> T:
         """A request that is safe to repeat, and is repeated while the reader does not get it."""
-        for _ in range(attempts - 1):
+        for _ in range(0 if self._brief else attempts - 1):
             try:
                 return self.request(command, data)
             except NoAnswer:
@@ -102,6 +119,15 @@ class Channel(ABC, Generic[F]):
                 if self.garbled is None or failure.reader_code != self.garbled:
                     raise
         return self.request(command, data)
+
+    @contextmanager
+    def briefly(self) -> Iterator[None]:
+        """No request is repeated inside."""
+        before, self._brief = self._brief, True
+        try:
+            yield
+        finally:
+            self._brief = before
 
     def await_boot(self, command: Command[Any], deaf_s: float) -> None:
         """Returns when a reader that is rebooting answers a harmless request again."""
@@ -131,10 +157,15 @@ class Channel(ABC, Generic[F]):
     def take(self, data: bytes) -> None:
         """Takes in bytes as if they had just arrived."""
         self.heard_at = self.link.now()
-        self._deliver(*self.parser.feed(data))
-        self._unflushed = self.parser.pending
+        parser, bad_frames, unfinished = self.parser, self.parser.bad_frames, self.parser.rest
+        self._deliver(*parser.feed(data))
+        if parser.bad_frames != bad_frames and self.link.is_network:
+            self.doubled += b"\xff\xff" in unfinished + data
+        self._unflushed = parser.pending
 
     def _deliver(self, reads: list[TagRead], frames: list[F]) -> None:
+        if reads or frames:
+            self._count(len(reads) + len(frames))
         if self._gathered is not None:
             self._gathered += reads
         elif reads:
@@ -142,6 +173,12 @@ class Channel(ABC, Generic[F]):
         for frame in frames:
             if not self.notice(frame):
                 self._frames.append(frame)
+
+    def _count(self, frames: int) -> None:
+        if self.heard_at - self.alive_at > self.boot_s:
+            self.gap_began, self.unbroken_since = self.alive_at, self.heard_at
+        self.alive_at = self.heard_at
+        self.good_frames += frames
 
     def send(self, data: bytes) -> None:
         """Sends a request. Nothing that came before it can be taken for its reply."""

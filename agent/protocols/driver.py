@@ -54,7 +54,7 @@ def unsupported(what: str) -> Failure:
 
 
 class Driver(ABC):
-    """One identified reader. Methods raise `Failure`; all but `poll` expect inventory stopped."""
+    """One identified reader. Methods raise `Failure`. Inventory is stopped for all that writes."""
 
     def __init__(self, channel: Channel[Any], identity: Identity, address: int = 0) -> None:
         self.channel = channel
@@ -70,8 +70,9 @@ class Driver(ABC):
         self.limits: dict[str, Any] = {}
         """For controls: `min_power_dbm`, `max_power_dbm`, `regions`, `bauds`, `pins`."""
         self.baud_flash: Literal["on_save", "at_once", "never"] = "never"
-        self.in_rounds = False
-        """True while `poll` itself restarts the reader, which would hide a reboot."""
+        self.cycle_s = 0.0
+        """How long it takes until every antenna has had its turn, where the driver gives turns."""
+        self.can_stop = True
 
     @abstractmethod
     def prepare(self) -> None:
@@ -81,19 +82,32 @@ class Driver(ABC):
     def ping(self) -> None:
         """Raises `NoAnswer` if the reader is gone, and `LineError` if it is another one."""
 
+    def confirm_identity(self) -> None:  # noqa: B027 (most readers have no id)
+        """Raises `LineError` if this is another unit of the same model."""
+
+    def rebooted(self) -> None:  # noqa: B027 (most drivers remember nothing)
+        """Forgets what it remembers of the reader's RAM."""
+
     @abstractmethod
     def start(self, options: InventoryOptions) -> None: ...
 
     @abstractmethod
-    def poll(self, timeout_s: float) -> None:
-        """Keeps inventory going, for at most about the timeout."""
+    def poll(self, timeout_s: float) -> bool:
+        """Listens for at most about the timeout. True when it is time for `renew`.
+
+        It never starts a round itself, as the reader may have rebooted and lost its settings.
+        """
+
+    @abstractmethod
+    def renew(self) -> None:
+        """Starts the next round. Also called after a silence, when the last may still run."""
 
     @abstractmethod
     def stop(self) -> None:
-        """Ends inventory and waits until the line is quiet."""
+        """Ends inventory for a moment, quickly. Raises `Unstoppable` if the reader goes on."""
 
-    def rest(self) -> None:  # noqa: B027 (for most families, `stop` has done it)
-        """Follows `stop` when inventory is not about to start again: the radio must go off."""
+    def rest(self) -> None:  # noqa: B027 (a round that ends by itself needs no more)
+        """Follows `stop`, and returns only when the radio is surely off. May be repeated."""
 
     def one_round(self, options: InventoryOptions) -> None:
         """Looks for tags briefly, and leaves the line quiet for the other readers on it."""

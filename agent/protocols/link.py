@@ -17,6 +17,9 @@ class Link(Protocol):
     def delay_s(self) -> float:
         """What a slow rate or a network adds to the wait for a reply."""
 
+    @property
+    def is_network(self) -> bool: ...
+
     def now(self) -> float:
         """Monotonic seconds."""
 
@@ -40,7 +43,7 @@ class Listener:
     def overheated(self) -> None: ...
 
     def trouble(self, kind: Trouble, message: str) -> None:
-        """Inventory is not working."""
+        """A round has failed. The end of such a round is no proof of reading."""
 
     def doubt(self) -> None:
-        """The reader may have rebooted: check it and its settings before reading on."""
+        """The reader may have rebooted: its settings are checked before the next start."""

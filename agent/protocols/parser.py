@@ -18,12 +18,18 @@ class Parser(ABC, Generic[F]):
 
     def __init__(self) -> None:
         self.bad_frames = 0
+        self.odd_frames = 0
+        """The bad frames that came whole, and only made no sense."""
         self._rest = b""
 
     @property
     def pending(self) -> bool:
         """Whether the start of a frame is waiting for its rest."""
         return bool(self._rest)
+
+    @property
+    def rest(self) -> bytes:
+        return self._rest
 
     @abstractmethod
     def feed(self, data: bytes) -> tuple[list[TagRead], list[F]]:

@@ -1,185 +1,306 @@
-"""Keeps one reader's inventory going, and knows whether it is really reading."""
+"""Keeps one reader's radio on or off, and knows for how long it has really been reading."""
 
-from contextlib import suppress
-from typing import get_args
+import math
 
 from agent.events.alarms import Alarms
 from agent.events.tags import TagEvents
-from agent.model.errors import Failure, NoAnswer
+from agent.line.line import Line
+from agent.model.errors import Unstoppable
 from agent.model.options import InventoryOptions
 from agent.model.reads import TagRead
 from agent.protocols.driver import Driver
 from agent.protocols.link import Listener, Trouble
+from agent.reader.alarms.garbled_line import GarbledLineAlarm
+from agent.reader.alarms.inventory import InventoryAlarms
+from agent.reader.alarms.reference_tag import ReferenceTag
+from agent.reader.alarms.temperature import TemperatureAlarm
+from agent.reader.liveness import Liveness
 from agent.reader.settings.reconciler import Reconciler
-from agent.reader.temperature_alarm import TemperatureAlarm
 from agent.tags.reading_clock import GRACE_S
 
-SILENCE_S = 2.0
-_TROUBLES: tuple[Trouble, ...] = get_args(Trouble)
-_CLEAN_RUN_S = 1.0
+_RENEW_S = 1.5
+# For how long probes may go unanswered. Wi-Fi can stall for seconds, and then deliver everything.
+_PATIENCE_S, _NETWORK_PATIENCE_S, _BUSY_PATIENCE_S = 2.0, 6.0, 10.0
+_FIRST_REPEAT_S, _LAST_REPEAT_S = 2.0, 60.0
+_RECONNECT_S = 60.0
+_LISTEN_S = 1.2
 
 
 class Radio(Listener):
-    """The driver's listener.
-
-    A reader that has rebooted answers commands but no longer streams, which looks like an empty
-    field. So silence leads to a `halt`, and every start is preceded by `verify`: ask who is there,
-    and put back the settings that a reboot undid.
-    """
+    """The driver's listener. Nothing is started unless `assure` has gone before it."""
 
     def __init__(
         self,
         driver: Driver,
-        tags: TagEvents,
-        temperature: TemperatureAlarm,
-        alarms: Alarms,
+        line: Line,
         reconciler: Reconciler,
+        tags: TagEvents,
+        alarms: Alarms,
+        temperature: TemperatureAlarm,
+        reference: ReferenceTag,
+        garbled: GarbledLineAlarm,
     ) -> None:
         self._driver = driver
+        self._line = line
+        self._reconciler = reconciler
         self._tags = tags
         self._clock = tags.clock
         self._temperature = temperature
-        self._alarms = alarms
-        self._reconciler = reconciler
-        self._now = driver.channel.link.now
+        self._reference = reference
+        self._now = now = line.now
+        self.liveness = Liveness(driver, reconciler, alarms)
+        self._troubles = InventoryAlarms(alarms, now())
+        self._garbled = garbled
+        garbled.watch(driver.channel)
         self.running = False
+        self.off = False
+        """Whether the radio is known to be off."""
+        self.answers_while_reading: bool | None = None
         self._accepting = False
-        self._doubt = self._measures_halted = False
-        self._began = self._sign_at = self._verified_at = self._now()
-        self._troubles: set[Trouble] = set()
-        self._tags_despite_trouble = False
+        self._early: list[TagRead] | None = []
+        self._reconnected = False
+        """Tags that come now show that the connection before had hung."""
+        self._sign_at = self._started_at = self._proven_at = now()
+        self._prove_from = self._repeat_stop_at = math.inf
+        self._repeat_s = _FIRST_REPEAT_S
         driver.channel.listen(self)
 
+    # What the driver tells.
+
     def tags(self, reads: list[TagRead]) -> None:
+        self.off &= not self._driver.can_stop
         if self._accepting:
-            self._sign_at = now = self._now()
-            if self._troubles and self._driver.antennas_in_use > 1:
-                self._tags_despite_trouble = True
-            self._tags.observe(reads, now)
+            self._take_sign(now := self._now(), tags=True)
+            self._tags.observe(self._reference.take(reads, now), now)
+        elif self._early is not None:
+            self._early += reads
 
     def reading(self) -> None:
-        if self.running and not self._blind():
-            self._sign_at = now = self._now()
-            self._clock.prove(now)
+        self.off &= not self._driver.can_stop
+        if self.running:
+            self._take_sign(self._now(), tags=False)
+            self._prove()
 
     def overheated(self) -> None:
         self._temperature.warned(self._now())
 
     def trouble(self, kind: Trouble, message: str) -> None:
-        self._troubles.add(kind)
-        self._alarms.raise_(kind, message=message)
+        self.liveness.working()
+        self._troubles.report(kind, message, self._now())
 
     def doubt(self) -> None:
-        self._doubt = True
+        self.liveness.doubt()
+
+    # What the session asks.
+
+    def accept(self, reports: bool) -> None:
+        """Says whether reports count, those since the reader was found included."""
+        self._accepting, early, self._early = reports, self._early, None
+        if early and reports:
+            self.tags(early)
 
     def read(self, options: InventoryOptions, timeout_s: float) -> None:
-        if not self.running:
-            self.verify()
-            self._begin()
+        if self.running:
+            wait_s = max(0.0, min(timeout_s, self.liveness.probe_at - self._now()))
+            if self._driver.poll(wait_s) and not self._fell_silent():
+                self._renew()
+            self._look_after()
+        elif self._now() < self.liveness.start_at:
+            self.idle(timeout_s)
+        elif self._begin():
             self._driver.start(options)
-        self._driver.poll(timeout_s)
-        if self._doubt:
-            self.halt()
 
     def read_round(self, options: InventoryOptions) -> None:
         """On a shared line. The clock runs on through the other readers' turns."""
-        if self._doubt or self._now() - self._verified_at >= SILENCE_S:
-            self.verify()
-        self._begin()
-        try:
-            self._driver.one_round(options)
-        finally:
-            self.running = False
-        if not self._doubt:
-            self._judge_run()
+        self._maintain()
+        if self._now() >= self.liveness.start_at and self._begin():
+            try:
+                self._driver.one_round(options)
+            finally:
+                self.running = False
 
-    def review(self, now: float) -> None:
-        """Halts an inventory that has given no sign of itself, so that it is checked."""
-        if not self.running:
+    def idle(self, timeout_s: float) -> None:
+        """Watches a reader that is not reading."""
+        liveness = self.liveness
+        self._driver.channel.pump(max(0.0, min(timeout_s, liveness.probe_at - self._now())))
+        if self._now() >= liveness.probe_at:
+            if not liveness.probe() and liveness.unheard_s < self._patience_s():
+                return
+            if liveness.was_away:
+                self._repeat_stop_at = self._now()  # Some begin to read when they boot.
+        self._maintain()
+
+    def assure(self, expected: bool = False) -> None:
+        """Makes sure that the reader has its settings. It is stopped only if that takes it."""
+        liveness = self.liveness
+        if self._fell_silent() and (self.running or self.answers_while_reading is not False):
+            self._clock.skip(self._now(), liveness.away_since(self._sign_at))
+        if self.running and liveness.vouch(True, expected):
             return
-        silent_s, running_s = now - max(self._sign_at, self._began), now - self._began
-        hides_reboot = self._driver.in_rounds or any(kind in self._alarms for kind in _TROUBLES)
-        if (
-            silent_s >= SILENCE_S
-            or (hides_reboot and running_s >= SILENCE_S)
-            or (silent_s > GRACE_S * 1.2 and not self._blind() and self._tags.departure_waits(now))
-        ):
-            self.halt()
+        self.halt()
+        if not liveness.vouch(False, expected) and liveness.restore():
+            self._clock.discard(self._now())
 
     def halt(self) -> None:
         """Stops inventory for a moment; the next `read` starts it again."""
-        self._clock.stop(self._now())
+        began = self._now()
         if self.running:
-            try:
-                self._driver.stop()
-            finally:
-                self.running = False
-            if self._now() - self._began >= _CLEAN_RUN_S:
-                self._judge_run()
+            self._driver.stop()
+            self.running = False
+            self.liveness.stopped()
+        self._clock.stop(max(began, self._sign_at))
 
     def rest(self) -> None:
-        """Stops inventory for as long as it is not wanted."""
-        if self._accepting:
+        """Turns the radio off, and says so again now and then: a stop can go unheard."""
+        if self.off and self._now() < self._repeat_stop_at:
+            return
+        self._repeat_s = min(2 * self._repeat_s, _LAST_REPEAT_S) if self.off else _FIRST_REPEAT_S
+        try:
             self.halt()
-            self.forget()
             self._driver.rest()
+        except Unstoppable as failure:
+            self.off, self._accepting = False, True
+            self._troubles.report_disobedience(failure.message, self._now())
+            raise
+        self.forget()
+        self._troubles.obeyed()
+        self.off, self._accepting = True, False
+        self._repeat_stop_at = self._now() + self._repeat_s
 
     def forget(self) -> None:
-        """Nothing that came after the last proof counts."""
+        """No time since the last proof counts."""
         self._clock.discard(self._now())
-        self._accepting = self.running = False
+        self.running, self._early = False, None
         self._tags.set_reading(False)
 
-    def check_idle(self) -> None:
-        if self._now() - self._verified_at >= SILENCE_S:
-            self.verify()
+    def review(self, now: float, reading: bool) -> None:
+        """`reading`: it is meant to."""
+        self.liveness.review(reading)
+        self._garbled.review(now)
+        self._reference.review(now, reading and not self._troubles.blind)
+        if self._proven_at > now - GRACE_S:
+            self._troubles.review(now, self._driver.cycle_s)
 
-    def verify(self) -> None:
-        self._clock.stop(self._now())
-        self._driver.ping()
-        if self._reconciler.audit() or self._blind():
-            self._clock.discard(self._now())
-        else:
-            self._clock.prove(self._now())
-        self._doubt, self._verified_at = False, self._now()
+    def _begin(self) -> bool:
+        self.assure()
+        if self._reconciler.over_limit or self._now() < self.liveness.start_at:
+            return False
+        self._tags.set_reading(True)
+        self.running, self._accepting, self.off = True, True, False
+        self._clock.start(self._now())
+        self._note_start()
+        return True
 
-    def measure(self) -> float:
-        """Asks for the temperature, during inventory if the reader will answer then."""
-        celsius, was_running = None, self.running
-        if was_running and not self._measures_halted:
-            with suppress(NoAnswer):
-                celsius = self._driver.temperature()
-        if celsius is None:
+    def _renew(self) -> None:
+        self.assure()
+        if self.running and self._now() < self.liveness.start_at:
             self.halt()
-            celsius = self._driver.temperature()
-            self._measures_halted |= was_running
-        self._temperature.measured(celsius, self._now())
-        return celsius
+        if self.running:
+            self._note_start()
+            self._driver.renew()
 
-    def watch_temperature(self, awake: bool) -> None:
-        can_measure = awake and "get_temperature" in self._driver.features
-        if can_measure and self._temperature.poll_due(self._now()):
-            try:
-                self.measure()
-            except Failure:  # If the reader is gone, the next check finds that out.
-                self._temperature.measured(None, self._now())
-        self._temperature.review(self._now(), can_measure)
+    def _note_start(self) -> None:
+        self._started_at = self._now()
+        self._prove_from = min(self._prove_from, self._started_at)
+        self._troubles.started()
+        self.liveness.started()
 
-    def _begin(self) -> None:
-        if not self._accepting:
-            self._tags.set_reading(True)
-        self.running = self._accepting = True
-        self._troubles = set()
-        self._began = self._now()
-        self._clock.start(self._began)
+    def _look_after(self) -> None:
+        """A silent reader is probed, and told again to read: the first start may have been lost."""
+        probed = self._now() >= self.liveness.probe_at
+        if not self.running or (probed and not self._probe()):
+            return
+        now = self._now()
+        silent_s = now - max(self._sign_at, self._started_at)
+        if self._listens_over_network():
+            self._listen_anew(now, silent_s)
+        elif self._fell_silent():
+            if probed:  # It answers again.
+                self._renew()
+        elif silent_s > _RENEW_S or self._departure_waits(now):
+            self.liveness.spot_check(before_start=True)
+            self._renew()
+        else:
+            self._maintain()
 
-    def _blind(self) -> bool:
-        """Whether trouble explains the silence. With several antennas, tags show that some work."""
-        return bool(self._troubles) and not self._tags_despite_trouble
+    def _probe(self) -> bool:
+        liveness = self.liveness
+        if liveness.probe():
+            if not self._fell_silent():
+                self.answers_while_reading = True
+                if self._now() >= self._prove_from and not self._listens_over_network():
+                    self._prove()
+            return True
+        if liveness.unheard_s > self._patience_s() or (
+            self.answers_while_reading is False and self._departure_waits(self._now())
+        ):
+            # It is gone, or it is of a kind that hears nothing but a stop while it reads.
+            self.halt()
+            self._driver.ping()
+            if self.answers_while_reading is False:
+                self._prove()
+            self.answers_while_reading = False
+        return False
 
-    def _judge_run(self) -> None:
-        for kind in _TROUBLES:
-            if kind not in self._troubles:
-                self._alarms.clear(kind)
-        if not self._troubles:
-            self._tags_despite_trouble = False
+    def _fell_silent(self) -> bool:
+        """Whether it may have rebooted, and has not been heard to read since."""
+        return self.liveness.was_away and self._sign_at < self.liveness.silent_at
+
+    def _listens_over_network(self) -> bool:
+        return self._line.is_network and not self._driver.identity.answers
+
+    def _listen_anew(self, now: float, silent_s: float) -> None:
+        """For a unit that cannot be asked, only a new connection shows that silence is its own."""
+        if silent_s > _RECONNECT_S or self._departure_waits(now):
+            self._line.open(self._line.baud)
+            self._reconnected = True
+            self._started_at = began = self._now()
+            while self._sign_at < began and self._now() < began + _LISTEN_S:
+                self._driver.channel.pump(0.1)
+            self._reconnected = False
+            if self._sign_at < began:
+                self._prove()
+
+    def _maintain(self) -> None:
+        if self._reconciler.retry_due:
+            self.halt()
+            self.assure()
+            self._reconciler.retry()
+        elif self.liveness.was_away and not self.running:
+            self.assure()
+        else:
+            self.liveness.spot_check()
+
+    def _departure_waits(self, now: float) -> bool:
+        last = max(self._sign_at, self._proven_at, self._started_at)
+        provable = not (self._reference.given or self._troubles.blind or self._garbled.blinding)
+        return now - last > GRACE_S * 1.2 and provable and self._tags.departure_waits(now)
+
+    def _patience_s(self) -> float:
+        if self.running and self.answers_while_reading is False:
+            return _BUSY_PATIENCE_S
+        return _NETWORK_PATIENCE_S if self._line.is_network else _PATIENCE_S
+
+    def _take_sign(self, now: float, tags: bool) -> None:
+        """The silence before it does not count against tags if something else explains it."""
+        away = self.answers_while_reading and self.liveness.silent_at > self._sign_at
+        explained = now - self._sign_at > GRACE_S and (
+            away or self._troubles.blind or self._reconnected
+        )
+        if explained or self._garbled.blinding or self._reference.was_deaf(now):
+            self._clock.skip(now)
+        self._sign_at = self._proven_at = now
+        self._prove_from = math.inf
+        self._troubles.working(tags and self._driver.antennas_in_use > 1)
+        self.liveness.working()
+
+    def _prove(self) -> None:
+        """The reader has been reading, and has found nothing."""
+        self._prove_from = math.inf
+        if self._troubles.blind or self._garbled.blinding:
+            self._clock.skip(self._now())
+            return
+        self._proven_at = self._now()
+        self._troubles.working(False)
+        if not self._reference.given:  # Otherwise silence is no empty field.
+            self._clock.prove(self._proven_at)

@@ -22,14 +22,15 @@ class Reporter:
         self._updated_at = 0.0
         self._online: bool | None = None
         self._driver: Driver | None = None
+        self._registers: object = None
         self._described: dict[str, Any] = {"capabilities": [], "settings": {}}
         self._state: State | None = None
         self._rate = (session.line.now(), 0, 0.0)
 
-    def tick(self, at_once: bool) -> None:
+    def tick(self) -> None:
         """Cheap enough for every turn."""
         session = self._session
-        due = at_once or not session.online or session.line.now() - self._updated_at >= _UPDATE_S
+        due = not session.online or session.line.now() - self._updated_at >= _UPDATE_S
         if due or not self._online:
             self.update()
 
@@ -39,7 +40,7 @@ class Reporter:
         self._updated_at, refused = session.line.now(), {}
         if session.online and (connected := session.connected):
             refused = connected.reconciler.refusals()
-            if connected.driver is not self._driver:
+            if connected.driver.registers is not self._registers:
                 self._describe(connected.driver)
             self._described["settings"] = connected.reconciler.current
             self._described["limits"] = limits = dict(connected.driver.limits)
@@ -50,13 +51,15 @@ class Reporter:
             self._described["address"] = connected.driver.own_address
             if session.line.has_baud:
                 self._described["baud"] = session.line.baud
+            # An alarm that stands already would not say why the reader is now paused.
+            known = self._state["refused"] if self._state else {}
+            if not refused or (self._online and "max_power_dbm" in refused.keys() - known.keys()):
+                session.alarms.clear("settings_refused")
             if refused:
                 session.alarms.raise_("settings_refused", message="; ".join(refused.values()))
-            else:
-                session.alarms.clear("settings_refused")
         state: State = {
             **cast(State, self._described),
-            "inventory": activity(session.follow_orders()),
+            "inventory": activity(session.state),
             "overrides": session.overrides.table,
             "refused": refused,
             "unsaved": sorted(session.flash.unsaved),
@@ -86,7 +89,7 @@ class Reporter:
             tags_present=presence.present,
             reads=reads,
             reads_per_s=rate,
-            bad_frames=session.bad_frames,
+            bad_frames=session.garbled.bad_frames,
             alarms=sorted(session.alarms.standing),
         )
         if (celsius := session.temperature.celsius) is not None:
@@ -94,10 +97,12 @@ class Reporter:
         return health
 
     def _describe(self, driver: Driver) -> None:
-        self._driver, identity = driver, driver.identity
+        self._driver, self._registers, identity = driver, driver.registers, driver.identity
         capabilities = driver.capabilities() | _ALWAYS
         if "upgrade" in capabilities:
             capabilities.add("upload")
+        if identity.uuid:
+            capabilities.add("accept_reader")
         if self._session.shared:  # The other readers on the line would be lost or garbled.
             capabilities -= {"set_baud", "factory_reset"}
         known = {

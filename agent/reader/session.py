@@ -1,11 +1,9 @@
 """One configured reader, through all its connections: find it, set it up, keep it reading."""
 
-import math
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-
-import structlog
+from functools import partial
 
 from agent.config.models import ReaderConfig
 from agent.events.alarms import Alarms
@@ -15,23 +13,28 @@ from agent.events.tags import TagEvents
 from agent.events.zones import ZoneEvents
 from agent.line.line import Line
 from agent.model.commands import Result
-from agent.model.errors import Failure, LineError, NoAnswer, Stopping
+from agent.model.errors import Failure, LineError, NoAnswer, Stopping, Unstoppable
 from agent.model.options import InventoryOptions, Wanted
+from agent.model.payloads import response
 from agent.protocols.driver import Driver
+from agent.reader.alarms.garbled_line import GarbledLineAlarm
+from agent.reader.alarms.reference_tag import ReferenceTag
+from agent.reader.alarms.swap import SwapAlarm
+from agent.reader.alarms.temperature import TemperatureAlarm
 from agent.reader.finder import Finder, SharedLine
 from agent.reader.journal import StoredJournal
 from agent.reader.radio import Radio
+from agent.reader.search import Search
 from agent.reader.settings.flash import Flash
 from agent.reader.settings.overrides import Overrides, changed_options
 from agent.reader.settings.pending import PendingChanges
 from agent.reader.settings.reconciler import Reconciler
-from agent.reader.state import State, Trigger, activity, after, allows
-from agent.reader.temperature_alarm import TemperatureAlarm
+from agent.reader.state import ReaderState, Trigger, activity, after, allows
+from agent.reader.thermometer import Thermometer
 from agent.store.notes import ConfigChange
 
 _CHORES_S = 0.1
 _DURABLE_S = 5.0
-_SHARED_RETRY_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Connected:
     driver: Driver
     reconciler: Reconciler
     radio: Radio
+    thermometer: Thermometer
 
 
 class Session:
@@ -61,26 +65,26 @@ class Session:
         self.shared = shared is not None
         self._store, notes = events.store, events.store.notes
         self.notes = notes
-        self._log = structlog.get_logger().bind(reader=name)
+        self._bus = events.bus
         self.alarms = Alarms(events, name)
         self.overrides = Overrides(name, config, notes)
         self.finder = Finder(name, config, line, notes, shared)
+        self._search = Search(name, self.finder, line, self.alarms, self.shared)
         self.flash = Flash(name, notes, config.max_flash_writes_per_day, self.durable, line.clock)
         self.temperature = TemperatureAlarm(self.wanted.temperature, self.alarms)
         self.tags = TagEvents(name, self.wanted.tags, events, self.alarms, labels, zones)
+        self.garbled = GarbledLineAlarm(self.alarms, line.now())
+        self.swap = SwapAlarm(name, notes, self.alarms)
+        self._reference = ReferenceTag(self.wanted.tags, self.alarms)
         self._pending = PendingChanges(name, notes, self.overrides)
-        self._settled: list[tuple[ConfigChange, Result | Failure]] = []
-        self._state = State.SEARCHING
+        self._state = ReaderState.SEARCHING
         self._connected: Connected | None = None
         self._ordered_on: bool | None = None
         """By `start` and `stop`, which win over `inventory.enabled` and outlast a reconnect."""
-        self._carrier_until = self._search_at = self._chores_at = 0.0
-        self._earlier_bad_frames = 0
-        self._search: Iterator[Driver | LineError | None] | None = None
-        self._complaint: str | None = None
+        self._carrier_until = self._chores_at = 0.0
 
     @property
-    def state(self) -> State:
+    def state(self) -> ReaderState:
         return self._state
 
     @property
@@ -96,59 +100,63 @@ class Session:
         return self.overrides.wanted
 
     @property
-    def bad_frames(self) -> int:
-        connected = self._connected
-        live = connected.driver.channel.parser.bad_frames if connected else 0
-        return self._earlier_bad_frames + live
+    def barred(self) -> str | None:
+        """Why the reader must not transmit, whatever is asked of it."""
+        if self.swap.standing:
+            return "This is another configured reader; see the alarm reader_swapped"
+        return self._connected.reconciler.over_limit if self._connected else None
 
     def turn(self, timeout_s: float) -> bool:
         """False if there was nothing to do or to wait for."""
         if (connected := self._connected) is None:
-            return self._look()
-        busy = not self.shared
+            if (due := self._search.due) and (driver := self._search.attempt()):
+                self._set_up(driver)
+            return due
+        reads = allows(self._state, "run") and self._order() == "run"
         try:
-            if self.follow_orders() is not State.RUNNING:
-                self._idle(connected, 0 if self.shared else timeout_s)
-            elif self.shared:
-                connected.radio.read_round(self._inventory(connected.driver))
-                busy = True
-            else:
-                if self.tags.presence.present or self.tags.scanning:
-                    timeout_s = min(timeout_s, _CHORES_S)
-                connected.radio.read(self._inventory(connected.driver), timeout_s)
+            with suppress(Unstoppable):  # Then it is still reading, and its reports still count.
+                if not reads:
+                    self._idle(connected, 0 if self.shared else timeout_s)
+                elif self.shared:
+                    connected.radio.read_round(self._inventory(connected.driver))
+                else:
+                    if self.tags.presence.present or self.tags.scanning:
+                        timeout_s = min(timeout_s, _CHORES_S)
+                    connected.radio.read(self._inventory(connected.driver), timeout_s)
+            self.follow_orders()
             if (now := self.line.now()) >= self._chores_at:
                 self._chores_at = now if self.tags.review(now) else now + _CHORES_S * 0.9
-                connected.radio.review(now)
-                connected.radio.watch_temperature(awake=self._state is not State.SLEEPING)
+                connected.radio.review(now, reads)
+                connected.thermometer.watch(awake=self._state is not ReaderState.SLEEPING)
+                if self.swap.standing:
+                    self.swap.review()
         except Failure as failure:
-            self.lose(LineError(f"{failure.message} on {self.line.port}.", "silence"))
-        return busy
+            self._fell_silent(failure)
+        return reads or not self.shared
 
-    def follow_orders(self) -> State:
-        """Runs, pauses or stops a reader that is awake, by what is wanted now."""
-        if allows(self._state, "run"):
-            on = self.wanted.inventory.enabled if self._ordered_on is None else self._ordered_on
-            wanted = on or self.tags.scanning
-            self._take("stop" if not wanted else "pause" if self.temperature.pauses else "run")
+    def follow_orders(self) -> ReaderState:
+        """A reader that is awake counts as running until its radio is known to be off."""
+        if self._connected and allows(self._state, "run"):
+            self._take(self._order() if self._connected.radio.off else "run")
         return self._state
 
     def switch(self, connected: Connected, on: bool) -> None:
         self._ordered_on = on
         if not on:
             self._end_carrier(connected)
-            if not self.tags.scanning:
-                connected.radio.rest()
+            self._rest_if_ordered(connected)
 
     def sleep(self, connected: Connected) -> None:
-        if self._state is not State.SLEEPING:
+        if self._state is not ReaderState.SLEEPING:
             connected.radio.rest()
             connected.driver.sleep()
             self._take("sleep")
 
     def wake(self) -> None:
-        if self._connected and self._state is State.SLEEPING:
+        if self._connected and self._state is ReaderState.SLEEPING:
             self._take("wake")
-            self._connected.radio.verify()
+            self._connected.radio.doubt()
+            self._connected.radio.assure(expected=True)
 
     def carrier(self, connected: Connected, duration_s: float) -> None:
         connected.radio.rest()
@@ -164,29 +172,25 @@ class Session:
     def configure(self, change: ConfigChange) -> Result:
         """Applies a change of the overrides now, or once the reader is back."""
         before = self.wanted
-        if self._pending.add(change, offline=not self.online):
-            self.durable()
+        if connected := self._connected:  # First, as it would apply the change with no way back.
+            with self._deferring():
+                connected.radio.halt()
+                connected.radio.assure()
+        noted = self._pending.add(change, offline=not self.online)
         options = changed_options(before, self.wanted)
         if "inventory.enabled" in options:
             self._ordered_on = None
+        if noted:
+            self.durable()
         outcome: Result | Failure = {"pending": True, "changed": options, "saved": False}
-        try:
-            if connected := self._connected:
-                connected.radio.halt()
+        if connected := self._connected:
+            with self._deferring():
                 outcome = self._pending.apply(connected.reconciler)
-        except (NoAnswer, LineError) as error:
-            self.lose(LineError(str(error), getattr(error, "reason", "silence")))
-        except Stopping:
-            pass
+                self._rest_if_ordered(connected)
         self._use_options()
         if isinstance(outcome, Failure):
             raise outcome
         return outcome
-
-    def take_settled(self) -> list[tuple[ConfigChange, Result | Failure]]:
-        """The changes that had waited for the reader, and how they ended. Given out once."""
-        settled, self._settled = self._settled, []
-        return settled
 
     def reload(self, config: ReaderConfig) -> None:
         """Takes up a changed file."""
@@ -200,12 +204,13 @@ class Session:
             try:
                 connected.radio.halt()
                 self._end_carrier(connected)  # A save would keep it.
-                if self._state is State.SLEEPING:
+                if self._state is ReaderState.SLEEPING:
                     self._take("wake")
                 connected.driver.ping()
-                self._establish(connected)
+                connected.radio.liveness.restore(in_full=True)
+                self._rest_if_ordered(connected)
             except Failure as failure:
-                self.lose(LineError(f"{failure.message}.", "silence"))
+                self._fell_silent(failure)
 
     def durable(self) -> None:
         """Waits until the notes are on disk, and goes on reading the line meanwhile."""
@@ -216,22 +221,21 @@ class Session:
 
     def lose(self, error: LineError) -> None:
         self.disconnect()
-        self._complain(error)
+        self._search.complain(error)
 
     def disconnect(self) -> None:
         """Drops the driver, so that the reader is found and set up anew."""
         self._take("lost")
         if connected := self._connected:
-            self._earlier_bad_frames, self._connected = self.bad_frames, None
+            self._connected = None
             connected.radio.forget()
             self.temperature.disconnected()
-        self.finder.lost()
-        self._search = None
+        self._search.begin(connected.driver if connected else None)
 
     def shut_down(self) -> None:
         """Leaves the radio off, no match set, and what is known of the reader in the store."""
-        if (connected := self._connected) and self._state is not State.SLEEPING:
-            steps = connected.radio.rest, lambda: self._end_carrier(connected)
+        if (connected := self._connected) and self._state is not ReaderState.SLEEPING:
+            steps = partial(self._end_carrier, connected), connected.radio.rest
             with suppress(LineError, Stopping):
                 for step in (*steps, connected.driver.tidy):
                     with suppress(Failure):
@@ -243,66 +247,80 @@ class Session:
     def _take(self, trigger: Trigger) -> None:
         self._state = after(self._state, trigger)
 
-    def _look(self) -> bool:
-        if self.line.now() < self._search_at:
-            return False
-        self._search = self._search or self.finder.search()
-        found = next(self._search)
-        if isinstance(found, Driver):
-            self._set_up(found)
-        elif found:
-            self._complain(found)
-        if self.shared and self._complaint:  # Looking for it takes the others' reading time.
-            self._search_at = self.line.now() + _SHARED_RETRY_S
-        return True
-
     def _set_up(self, driver: Driver) -> None:
         reconciler = Reconciler(driver, self.flash, self.overrides)
-        radio = Radio(driver, self.tags, self.temperature, self.alarms, reconciler)
-        self._connected = connected = Connected(driver, reconciler, radio)
+        radio = Radio(
+            driver,
+            self.line,
+            reconciler,
+            self.tags,
+            self.alarms,
+            self.temperature,
+            self._reference,
+            self.garbled,
+        )
+        thermometer = Thermometer(driver, radio, self.temperature)
+        self._connected = connected = Connected(driver, reconciler, radio, thermometer)
         self._take("found")
         try:
             driver.prepare()
             driver.recover(StoredJournal(self.name, self.notes, self.durable))
             self.finder.found(driver)
+            self.swap.found(driver.identity.uuid)
+            radio.accept(self._wants_reports())
             self.flash.belongs_to(driver.identity)
             self.temperature.connected(self.line.now())
-            for settled in self._pending.catch_up(reconciler):
-                self._settled.append(settled)
+            for change, outcome in self._pending.catch_up(reconciler):
                 self._use_options()
-            self._establish(connected)
-            radio.watch_temperature(awake=True)
+                answer = response(change.id, change.command, outcome)
+                for subscriber in self._bus:
+                    subscriber.on_second_response(self.name, answer)
+            radio.liveness.restore(in_full=True)
+            thermometer.watch(awake=True)
+            self._rest_if_ordered(connected)
         except Failure as failure:
+            radio.accept(self._wants_reports())
             self.lose(LineError(f"Cannot set up the reader: {failure.message}.", "silence"))
-            self._search_at = self.line.now() + 1
+            self._search.pause(1)
             return
         self._take("ready")
-        self._complaint, identity = None, driver.identity
-        self._log.info(
-            "reader online",
-            protocol=identity.protocol,
-            model=identity.model,
-            firmware=identity.firmware,
-            baud=self.line.baud,
-        )
-        self.alarms.clear("reader_offline")
+        self.follow_orders()
+        self._search.succeeded(driver)
 
-    def _establish(self, connected: Connected) -> None:
-        outcome = connected.reconciler.establish()
-        if outcome.changed or outcome.saved:
-            self._log.info("settings applied", changed=outcome.changed, saved=outcome.saved)
+    def _order(self) -> Trigger:
+        on = self.wanted.inventory.enabled if self._ordered_on is None else self._ordered_on
+        if not (on or self.tags.scanning):
+            return "stop"
+        return "pause" if self.temperature.pauses or self.barred else "run"
+
+    def _wants_reports(self) -> bool:
+        return self._order() != "stop" and not (self.temperature.pauses or self.swap.standing)
+
+    def _rest_if_ordered(self, connected: Connected) -> None:
+        if self._order() != "run":
+            connected.radio.rest()
+
+    @contextmanager
+    def _deferring(self) -> Iterator[None]:
+        """A change that is cut short waits until the reader has been set up anew."""
+        try:
+            yield
+        except Stopping:
+            pass
+        except NoAnswer as silence:
+            self._fell_silent(silence)
+        except LineError as error:
+            self.lose(error)
+
+    def _fell_silent(self, failure: Failure) -> None:
+        hint = f" {self.line.silence_hint}" if self.line.is_network else ""
+        self.lose(LineError(f"{failure.message} on {self.line.port}.{hint}", "silence"))
 
     def _use_options(self) -> None:
         """Takes up the part of what is wanted that lives in the daemon."""
         self.temperature.configure(self.wanted.temperature)
         self.tags.configure(self.wanted.tags)
-
-    def _complain(self, error: LineError) -> None:
-        if "reader_offline" not in self.alarms:
-            self.alarms.raise_("reader_offline", reason=error.reason, message=str(error))
-        elif error.reason != self._complaint:
-            self._log.warning("reader still offline", reason=error.reason, message=str(error))
-        self._complaint = error.reason
+        self._reference.configure(self.wanted.tags)
 
     def _inventory(self, driver: Driver) -> InventoryOptions:
         options = self.wanted.inventory
@@ -311,17 +329,19 @@ class Session:
         return options.model_copy(update={"mode": driver.modes[0]})
 
     def _end_carrier(self, connected: Connected) -> None:
-        if self._state is State.CARRIER:
+        if self._state is ReaderState.CARRIER:
             connected.driver.carrier(False)
             self._take("carrier_off")
 
     def _idle(self, connected: Connected, timeout_s: float) -> None:
-        connected.radio.rest()
-        carrier = self._state is State.CARRIER
-        left_s = self._carrier_until - self.line.now() if carrier else math.inf
-        if carrier and (left_s <= 0 or self.temperature.hot):
-            self._end_carrier(connected)
-        elif not self.shared:
-            connected.driver.channel.pump(min(timeout_s, left_s))
+        left_s = self._carrier_until - self.line.now()
         if allows(self._state, "run"):
-            connected.radio.check_idle()
+            connected.radio.rest()
+            self.follow_orders()
+            connected.radio.idle(timeout_s)
+        elif self._state is ReaderState.SLEEPING:
+            connected.driver.channel.pump(timeout_s)
+        elif left_s <= 0 or self.temperature.hot:
+            self._end_carrier(connected)
+        else:
+            connected.driver.channel.pump(min(timeout_s, left_s))

@@ -12,7 +12,7 @@ from agent.reader.session import Session
 _TURN_S = 0.25
 _REOPEN_S = 0.5
 _REFUSED_S = 10.0
-_DEAD_S = 30.0
+_DEAD_S = 10.0
 _OPEN_S = 90.0  # Looking up a host can take that long.
 _FINISH_S = 1.2
 _SHUT_DOWN_S = 1.2
@@ -60,7 +60,7 @@ class LineWorker(Worker):
                     timeout_s = min(queue.serve(), _TURN_S)
                     if line.is_open and not self.stopping:
                         busy |= queue.session.turn(timeout_s)
-                queue.report()
+                queue.reporter.tick()
             if not busy:
                 line.rest(0.05 if line.is_open else _TURN_S)
         except LineError as error:
@@ -68,7 +68,7 @@ class LineWorker(Worker):
             self._open_at = line.now() + (_REFUSED_S if error.reason == "refused" else _REOPEN_S)
             for queue in self._queues:
                 queue.session.lose(error)
-                queue.report()
+                queue.reporter.tick()
 
     def shut_down(self) -> None:
         self._line.abort_in(_SHUT_DOWN_S)
@@ -76,7 +76,7 @@ class LineWorker(Worker):
             with self._turn_of(queue.session):
                 queue.close()
                 queue.session.shut_down()
-            queue.report()
+            queue.reporter.tick()
         self._line.close()
 
     def _turn_of(self, session: Session) -> AbstractContextManager[None]:

@@ -19,6 +19,7 @@ from agent.line.ports import Port
 from agent.line.recorder import Recorder
 from agent.model.bus import Bus
 from agent.model.payloads import NamedTag, ReaderHealth
+from agent.reader.alarms import swap
 from agent.reader.finder import SharedLine
 from agent.reader.session import Session
 from agent.service.line_worker import LineWorker
@@ -36,6 +37,7 @@ class Readers:
         self.wake = wake
         self._labels = labels = Labels(config.names, events.store.notes)
         self._zones = ZoneEvents(config.zone_layout(), config.zone_margin_db, events, labels)
+        swap.forget_others(config.readers, events.store.notes)
         self.queues: dict[str, CommandQueue] = {}
         self.admissions: dict[str, Admission] = {}
         self.recorders: list[Recorder] = []

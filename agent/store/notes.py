@@ -273,6 +273,7 @@ CONFIG_DIGESTS = Kind("config/", ConfigDigests)
 FLASH = Kind("flash/", FlashRecord)
 LINE = Kind("line/", LineRecord)
 BORROWED = Kind("borrowed/", list[str])  # What a driver has yet to put back in its reader.
+READER_ID = Kind("reader_id/", str)
 DEVICE_IDENTITY = Kind("homeassistant/identity/", DeviceIdentity)
 LAST_TAG = Kind("homeassistant/last_tag/", LastTag)
 RUNNING = Kind("running/", bool)  # A clean stop removes it.

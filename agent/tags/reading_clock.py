@@ -1,5 +1,7 @@
 """The clock that departures go by. It counts only time in which the reader provably read."""
 
+import math
+
 GRACE_S = 0.35
 
 
@@ -24,7 +26,7 @@ class ReadingClock:
         self._banked, self._since = self.elapsed(now), now
 
     def stop(self, now: float) -> None:
-        self._banked, self._since = self.elapsed(now), None
+        self._banked, self._since = max(self.elapsed(now), self.proven), None
 
     def prove(self, now: float) -> float:
         """The reader has been reading until now. Returns the time on this clock."""
@@ -38,6 +40,11 @@ class ReadingClock:
         """The reader was not reading since the last proof."""
         self.stop(now)
         self._banked = self.proven
+
+    def skip(self, now: float, since: float = -math.inf) -> None:
+        """The same, but the clock goes on, and what came before `since` may yet be proven."""
+        self._banked = max(self.proven, self.elapsed(now) - (now - since))
+        self._since = None if self._since is None else now
 
     def settled(self, now: float) -> float:
         """The time that may be held against a tag."""

@@ -128,7 +128,7 @@ def test_a_reader_behind_rfc2217(site):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_stops_the_radio_and_says_offline(site, number):
-    reader = site.reader("stubborn").speed_up()
+    reader = site.reader("stubborn")
     reader.field.add(EPC, chance=1)
     daemon = site.start()
     site.wait("door/tag")

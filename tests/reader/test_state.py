@@ -1,31 +1,32 @@
 """The table of states, by itself and as a reader goes through it."""
 
 import itertools
+from pathlib import Path
 
 import pytest
 
 from agent.reader.session import Session
-from agent.reader.state import TRANSITIONS, State, after, allows
+from agent.reader.state import TRANSITIONS, ReaderState, after, allows
 from tests.support.simulated import Gateway
 
 
 def test_every_state_can_be_reached_and_left():
-    reached = {State.SEARCHING}
-    for _ in State:
+    reached = {ReaderState.SEARCHING}
+    for _ in ReaderState:
         reached |= {to for sources, to in TRANSITIONS.values() if sources & reached}
-    assert reached == set(State)
-    assert {after(state, "lost") for state in State} == {State.SEARCHING}
+    assert reached == set(ReaderState)
+    assert {after(state, "lost") for state in ReaderState} == {ReaderState.SEARCHING}
 
 
 @pytest.mark.parametrize(
     ("state", "trigger"),
     [
-        (State.SEARCHING, "run"),
-        (State.SETTING_UP, "run"),
-        (State.SLEEPING, "run"),
-        (State.SLEEPING, "carrier_on"),
-        (State.CARRIER, "run"),
-        (State.CARRIER, "sleep"),
+        (ReaderState.SEARCHING, "run"),
+        (ReaderState.SETTING_UP, "run"),
+        (ReaderState.SLEEPING, "run"),
+        (ReaderState.SLEEPING, "carrier_on"),
+        (ReaderState.CARRIER, "run"),
+        (ReaderState.CARRIER, "sleep"),
     ],
 )
 def test_a_way_that_is_not_in_the_table_is_refused(state, trigger):
@@ -46,13 +47,13 @@ def activities(gateway):
 def test_orders_sleep_and_carrier():
     gateway = Gateway.online("m100")
     for command, arguments, state, transmitting in (
-        ("stop", {}, State.STOPPED, False),
-        ("carrier", {"duration_s": 30}, State.CARRIER, True),
-        ("stop", {}, State.STOPPED, False),
-        ("start", {}, State.RUNNING, True),
-        ("sleep", {}, State.SLEEPING, False),
-        ("sleep", {}, State.SLEEPING, False),
-        ("get_gpio", {}, State.RUNNING, True),
+        ("stop", {}, ReaderState.STOPPED, False),
+        ("carrier", {"duration_s": 30}, ReaderState.CARRIER, True),
+        ("stop", {}, ReaderState.STOPPED, False),
+        ("start", {}, ReaderState.RUNNING, True),
+        ("sleep", {}, ReaderState.SLEEPING, False),
+        ("sleep", {}, ReaderState.SLEEPING, False),
+        ("get_gpio", {}, ReaderState.RUNNING, True),
     ):
         gateway.do(command, **arguments)
         gateway.run(5)
@@ -68,7 +69,7 @@ def test_a_carrier_ends_by_itself_and_reading_goes_on():
     assert gateway.fail("get_gpio")["code"] == "busy"
     assert gateway.until(lambda: not gateway.device.ram.carrier, 700) == pytest.approx(600, abs=1)
     gateway.run(1)
-    assert gateway.session.state is State.RUNNING
+    assert gateway.session.state is ReaderState.RUNNING
 
 
 def test_heat_pauses_only_a_reader_that_is_meant_to_read():
@@ -88,13 +89,13 @@ def test_a_stop_outlasts_a_reconnect_but_not_a_restart():
     gateway.do("stop")
     gateway.port.plugged = False
     gateway.run(600)
-    assert gateway.session.state is State.SEARCHING
+    assert gateway.session.state is ReaderState.SEARCHING
     gateway.port.plugged = True
     gateway.until(lambda: gateway.session.online)
     gateway.start()
     gateway.run(5)
     assert activities(gateway)[:4] == ["running", "stopped", "offline", "stopped"]
-    assert gateway.session.state is State.RUNNING
+    assert gateway.session.state is ReaderState.RUNNING
 
 
 def test_a_scan_runs_a_stopped_reader_for_its_time():
@@ -102,3 +103,12 @@ def test_a_scan_runs_a_stopped_reader_for_its_time():
     assert gateway.do("scan", duration_s=60)["count"] == 1
     gateway.run(1)
     assert activities(gateway) == ["stopped", "running", "stopped"]
+
+
+def test_the_architecture_page_shows_this_table():
+    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text()
+    for trigger, (sources, to) in TRANSITIONS.items():
+        listed = ", ".join(state for state in ReaderState if state in sources)
+        assert (
+            f"| `{trigger}` | {'any' if sources == set(ReaderState) else listed} | {to} |" in page
+        )

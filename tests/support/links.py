@@ -10,6 +10,7 @@ class DeviceLink:
     """Joins a driver to a simulated reader."""
 
     delay_s = 0.0
+    is_network = False
 
     def __init__(self, device, baud=None):
         self.device = device
@@ -82,7 +83,8 @@ def run_for(driver, seconds):
     link = driver.channel.link
     deadline = link.now() + seconds
     while link.now() < deadline:
-        driver.poll(0.05)
+        if driver.poll(0.05):
+            driver.renew()
     return driver.channel.listener
 
 

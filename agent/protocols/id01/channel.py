@@ -46,6 +46,8 @@ class Id01Channel(Channel[Frame]):
             self.record_at = self.heard_at
             self.has_streamed |= self._gathered is None
         withheld = self._early is not None and self._gathered is None
+        if reads and withheld:
+            self._count(len(reads))
         super()._deliver([] if withheld else reads, frames)
 
     def begin(self, layout: str) -> None:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from agent.model.commands import Arguments, Result, SetRelay
-from agent.model.errors import LineError, NoAnswer
+from agent.model.errors import Failure, LineError, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.protocols.driver import Driver, Identity, Register
 from agent.protocols.id01 import commands
@@ -14,15 +14,11 @@ from agent.protocols.id01.inventory import MODES, Inventory
 from agent.protocols.id01.parameters import REGIONS
 from agent.protocols.id01.stream import Stream
 
-_LEFT_ALONE_S = 1.0
 _ONE_BEEP = b"\2"
 
 
 class Id01Driver(Driver):
-    """`stop` leaves the stream running, because starting it again takes a reset.
-
-    It is ended by `rest`, once a `ping` finds that the stop has lasted, or by `tidy`.
-    """
+    """`stop` leaves the stream running, because starting it again takes a reset."""
 
     def __init__(self, channel: Id01Channel, identity: Identity) -> None:
         super().__init__(channel, identity, channel.address)
@@ -30,7 +26,6 @@ class Id01Driver(Driver):
         self._stream = Stream(channel)
         self._inventory = Inventory(channel, self._stream)
         self._eeprom = Eeprom(channel, before_write=self._stream.halt)
-        self._stopped_at: float | None = channel.link.now()
         self.modes = MODES
         self.baud_flash = "at_once"  # The manual does not say, so it counts as a write.
 
@@ -56,34 +51,30 @@ class Id01Driver(Driver):
         }
 
     def ping(self) -> None:
-        channel, stopped_at = self._channel, self._stopped_at
-        now = channel.link.now()
-        lasting = stopped_at is not None and now - max(stopped_at, channel.asked_at) > _LEFT_ALONE_S
-        if channel.ask(commands.GET_VERSION) != self.identity.firmware:
+        if self._channel.ask(commands.GET_VERSION) != self.identity.firmware:
             raise LineError("Another reader or firmware answers on this port", "replaced")
         self._eeprom.forget()
-        if lasting:
-            self.rest()
 
     def start(self, options: InventoryOptions) -> None:
-        self._stopped_at = None
         self._eeprom.forget()
         self._channel.begin(options.record_layout)
         self._inventory.start(options)
 
-    def poll(self, timeout_s: float) -> None:
-        self._inventory.poll(timeout_s)
+    def poll(self, timeout_s: float) -> bool:
+        return self._inventory.poll(timeout_s)
+
+    def renew(self) -> None:
+        self._inventory.renew()
 
     def stop(self) -> None:
         self._inventory.stop()
-        self._stopped_at = self._channel.link.now()
 
     def rest(self) -> None:
-        """Turns the radio off."""
         self._inventory.rest()
 
     def tidy(self) -> None:
-        self.rest()
+        with suppress(Failure):
+            self.rest()
 
     def save(self) -> None:
         """All is in EEPROM already. What an interrupted change lacks is its reset."""
@@ -93,6 +84,7 @@ class Id01Driver(Driver):
         self._stream.reset()
         self._eeprom.forget()
         self._inventory.settings = self._eeprom.values()
+        self._channel.has_streamed = False
 
     def reboot(self) -> None:
         self._stream.reset()

@@ -1,6 +1,7 @@
 """The three ways to learn of tags: listen, ask for one, or ask for all."""
 
 import math
+from contextlib import suppress
 
 from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions, Mode
@@ -16,6 +17,7 @@ MODES: tuple[Mode, ...] = ("stream", "poll", "buffer")
 
 _RECORD_GAP_S = 2 * STALL_S
 _MARGIN_S = 0.1
+_NOT_STREAMED = 3
 
 
 class Inventory:
@@ -25,6 +27,8 @@ class Inventory:
         self.settings: Values = {}
         """Those that the unit works by: the EEPROM as it was at the last reset."""
         self._mode: Mode = "stream"
+        self._listens = False
+        self._found_by_asking = 0
         self._period_s = 0.0
         self._due = math.inf
         self._collecting = False
@@ -35,33 +39,48 @@ class Inventory:
         return settings.get("work_mode") != "polled" and settings.get("output") != "wiegand"
 
     def start(self, options: InventoryOptions) -> None:
-        self._mode, self._period_s = options.mode, options.period_ms / 1000
-        if self._mode == "stream" and not self.streams_to_us:  # Listening would bring nothing.
-            self._mode = "buffer" if self.settings.get("tag_mode") == "multiple" else "poll"
+        self._period_s = options.period_ms / 1000
+        self._listens = options.mode == "stream" and self.streams_to_us
+        self._mode = options.mode if options.mode != "stream" else self._polling_mode()
         if self._stream.state == "halted":
             self._stream.reset()
-        if self._mode == "stream":
+        if self._listens:
             self._resume_stream()
-        elif self._stream.state != "stopped":
-            self.rest()
-        self._due = math.inf if self._mode == "stream" else self._channel.link.now()
+        elif self._stream.state != "stopped" and self.streams_to_us:
+            with suppress(Failure):  # The unit takes commands while it reads.
+                self._stream.stop()
+        self._due = self._channel.link.now()
 
-    def poll(self, timeout_s: float) -> None:
+    def poll(self, timeout_s: float) -> bool:
         channel = self._channel
+        if not self._asks():
+            self._collecting = False
+            channel.pump(timeout_s)
+            return False
         channel.pump(max(0.0, min(timeout_s, self._due - channel.link.now())))
-        if channel.link.now() >= self._due:
+        return channel.link.now() >= self._due
+
+    def renew(self) -> None:
+        if self._asks():
             self._step(go_on=True)
 
     def stop(self) -> None:
         """Leaves a stream running, as most stops last only a moment."""
         if self._collecting:
             self._step(go_on=False)
-        self._due = math.inf
 
     def rest(self) -> None:
         """Ends the stream, unless it goes to a door controller."""
         if self.streams_to_us:
             self._stream.stop()
+
+    def _asks(self) -> bool:
+        """Records may go to the unit's other port, so it is asked as well until one has come."""
+        unproven = not self._channel.has_streamed and self.settings.get("work_mode") == "timed"
+        return unproven or not self._listens
+
+    def _polling_mode(self) -> Mode:
+        return "buffer" if self.settings.get("tag_mode") == "multiple" else "poll"
 
     def _resume_stream(self) -> None:
         channel, stream = self._channel, self._stream
@@ -79,8 +98,9 @@ class Inventory:
     def _step(self, go_on: bool) -> None:
         channel, listener = self._channel, self._channel.listener
         try:
-            if self._mode == "poll":
+            if self._mode == "poll" or (self._listens and self._found_by_asking < _NOT_STREAMED):
                 read = channel.ask(commands.IDENTIFY, attempts=2)
+                self._found_by_asking += bool(read)
                 self._report([read] if read else [])
             else:
                 if self._collecting:
@@ -92,8 +112,13 @@ class Inventory:
         except NoAnswer:
             listener.doubt()
         except Failure as failure:
-            hint = '. inventory.mode "buffer" needs tag_mode = "multiple"' * (self._mode != "poll")
-            listener.trouble("inventory_failed", failure.message + hint)
+            if self._listens:
+                self._found_by_asking = 0
+            else:
+                hint = '. inventory.mode "buffer" needs tag_mode = "multiple"' * (
+                    self._mode != "poll"
+                )
+                listener.trouble("inventory_failed", failure.message + hint)
         self._due = channel.link.now() + self._period_s
 
     def _report(self, reads: list[TagRead], whole_round: bool = True) -> None:

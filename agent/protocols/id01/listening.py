@@ -17,7 +17,7 @@ class ListeningDriver(Driver):
         super().__init__(channel, Identity("id01", answers=False), channel.address)
         self._channel = channel
         self._ask_at = channel.link.now() + _ASK_AGAIN_S
-        self.actions = {}
+        self.actions, self.can_stop = {}, False
 
     def prepare(self) -> None:
         pass
@@ -34,8 +34,12 @@ class ListeningDriver(Driver):
     def start(self, options: InventoryOptions) -> None:
         self._channel.begin(options.record_layout)
 
-    def poll(self, timeout_s: float) -> None:
+    def poll(self, timeout_s: float) -> bool:
         self._channel.pump(timeout_s)
+        return False
+
+    def renew(self) -> None:
+        pass
 
     def stop(self) -> None:
         pass

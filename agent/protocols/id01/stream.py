@@ -3,8 +3,7 @@
 from contextlib import suppress
 from typing import Literal
 
-from agent.model.errors import Failure, NoAnswer
-from agent.protocols.command import Command
+from agent.model.errors import Failure, NoAnswer, Unstoppable
 from agent.protocols.id01 import commands
 from agent.protocols.id01.channel import Id01Channel
 
@@ -22,12 +21,19 @@ class Stream:
     def stop(self) -> None:
         if self.state != "halted":
             self.state = "stopped"
-        self._quieten(commands.STOP_READING)
+        began = self._channel.link.now()
+        try:
+            self._channel.ask(commands.STOP_READING)
+        except Failure as failure:
+            if isinstance(failure, NoAnswer) and self._channel.record_at < began:
+                raise
+            raise Unstoppable from None
 
     def halt(self) -> None:
         if self.state != "halted":
             self.state = "halted"
-            self._quieten(commands.STOP_WORKING)
+            with suppress(Failure):  # The unit takes commands while it reads.
+                self._channel.ask(commands.STOP_WORKING, attempts=2)
 
     def reset(self) -> None:
         """Returns when the unit answers again."""
@@ -44,7 +50,3 @@ class Stream:
         if self.beep_on_read is not None:
             with suppress(Failure):
                 self._channel.ask(commands.BUZZER, bytes([self.beep_on_read]))
-
-    def _quieten(self, command: Command[None]) -> None:
-        with suppress(Failure):  # The unit takes commands while it reads, so all else still works.
-            self._channel.ask(command, attempts=2)

@@ -1,6 +1,6 @@
 """Requests and replies, with tags and the ends of rounds arriving in between."""
 
-from collections.abc import Callable
+import math
 from typing import Any, TypeVar
 
 from agent.model.reads import TagRead
@@ -17,6 +17,7 @@ _ROUND_QUIET_S = 0.04
 
 
 class M100Channel(Channel[Frame]):
+    boot_s = 0.8
     garbled = errors.UNKNOWN_COMMAND
 
     def __init__(self, link: Link) -> None:
@@ -24,8 +25,15 @@ class M100Channel(Channel[Frame]):
         self.head = BB
         self.resets = 0
         """How many watchdog resets the module has owned up to."""
-        self.on_round: Callable[[int], None] | None = None
-        """Set while polling, when every error is about a round."""
+        self.polling = False
+        """While it is, every error is about a round."""
+        self.round_at = -math.inf
+        """When the last tag or end of a round came."""
+
+    def _deliver(self, reads: list[TagRead], frames: list[Frame]) -> None:
+        if reads:
+            self.round_at = self.heard_at
+        super()._deliver(reads, frames)
 
     def notice(self, frame: Frame) -> bool:
         if frame.kind == REQUEST:  # An echo, but for the one reply that is printed like this.
@@ -37,10 +45,14 @@ class M100Channel(Channel[Frame]):
             self.resets += 1
             self.listener.doubt()
             return True
-        if self.on_round:
-            self.on_round(number)
+        if number == errors.EMPTY_ROUND and self._gathered is None:
+            self.round_at = self.heard_at
+            self.listener.reading()
             return True
-        return number == errors.EMPTY_ROUND and self._gathered is None
+        if self.polling and not (error := errors.error_of(number)).of_tag:
+            self.round_at = self.heard_at
+            self.listener.trouble("inventory_failed", error.message)
+        return self.polling
 
     def encode(self, code: int, data: bytes) -> bytes:
         return Frame(REQUEST, code, data, self.head).encode()

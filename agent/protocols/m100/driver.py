@@ -32,7 +32,6 @@ class M100Driver(Driver):
         self._selection = Selection(channel, has_query=False, tells_select=False)
         self._asleep = False
         self.modes = MODES
-        self.in_rounds = True
 
     def prepare(self) -> None:
         channel = self._channel
@@ -46,7 +45,8 @@ class M100Driver(Driver):
         self._selection.clear()
         rating = re.search(r"(\d\d) ?dBm", self.identity.model or "", re.I)
         rated_dbm = int(rating[1]) if rating else None
-        radio = Registers(channel, rated_dbm).table(self._knows(commands.GET_RECEIVER))
+        self._registers = Registers(channel, rated_dbm)
+        radio = self._registers.table(self._knows(commands.GET_RECEIVER))
         self.registers = [*radio, *self._selection.registers()]
         low, high = _USUAL_POWER_DBM
         self.limits = {
@@ -74,11 +74,22 @@ class M100Driver(Driver):
         self._selection.restore()
         self._inventory.start(options)
 
-    def poll(self, timeout_s: float) -> None:
-        self._inventory.poll(timeout_s)
+    def poll(self, timeout_s: float) -> bool:
+        return self._inventory.poll(timeout_s)
+
+    def renew(self) -> None:
+        self._inventory.renew()
 
     def stop(self) -> None:
         self._inventory.stop()
+
+    def rest(self) -> None:
+        self._inventory.stop()
+        self._channel.ask(commands.STOP_POLLING)  # The first gives up on silence.
+
+    def rebooted(self) -> None:
+        self._registers.forget()
+        self._selection.forget()
 
     def tidy(self) -> None:
         self._selection.restore()

@@ -83,6 +83,7 @@ class FrameParser(Parser[Frame]):
                         reads.append(read)
                         at = end
                         continue
+                    self.odd_frames += 1
             self.bad_frames += 1
             at += 1
         self._rest = buffer[at:]

@@ -1,8 +1,10 @@
 """Polling. The module transmits on if the host dies, so it is only ever asked for a little."""
 
-from agent.model.errors import Failure, NoAnswer
+import math
+
+from agent.model.errors import Failure, Unstoppable
 from agent.model.options import InventoryOptions, Mode
-from agent.protocols.m100 import commands, errors
+from agent.protocols.m100 import commands
 from agent.protocols.m100.channel import M100Channel
 
 MODES: tuple[Mode, ...] = ("stream", "poll")
@@ -10,7 +12,6 @@ MODES: tuple[Mode, ...] = ("stream", "poll")
 _ROUNDS = 128
 _AGAIN_S = 0.5
 _SILENCE_S = 0.35
-_FAILED_ROUNDS = 3
 _QUIET_S = 0.04
 _STOPS = 6
 
@@ -19,47 +20,29 @@ class Inventory:
     def __init__(self, channel: M100Channel) -> None:
         self._channel = channel
         self._options = InventoryOptions()
-        self._began = self._ask_at = 0.0
-        self._failed_rounds = 0
+        self._ask_at = 0.0
+        self._silent_since = math.inf
 
     def start(self, options: InventoryOptions) -> None:
-        self._options, self._failed_rounds = options, 0
-        self._began = self._channel.link.now()
-        self._ask()
+        self._options, self._silent_since = options, self._channel.round_at
+        self.renew()
 
-    def poll(self, timeout_s: float) -> None:
-        channel = self._channel
-        channel.pump(max(0.0, min(timeout_s, self._ask_at - channel.link.now())))
-        if (now := channel.link.now()) < self._ask_at:
-            return
-        # Even an empty field makes noise. Asking a module that has rebooted would make it
-        # transmit with the factory's region and power.
-        if self._options.mode == "stream" and self._began < channel.heard_at < now - _SILENCE_S:
+    def poll(self, timeout_s: float) -> bool:
+        channel, now = self._channel, self._channel.link.now
+        if not self._streaming():
+            channel.pump(max(0.0, min(timeout_s, self._ask_at - now())))
+            return now() >= self._ask_at
+        last_round_at = channel.round_at
+        silent_at = last_round_at + _SILENCE_S + channel.link.delay_s
+        channel.pump(max(0.0, min(timeout_s, silent_at - now())))
+        if channel.round_at > last_round_at:  # Just now, so it has not reset.
+            return not now() < self._ask_at < math.inf
+        if now() >= silent_at:  # Even an empty field makes noise.
+            self._silent_since, self._ask_at = last_round_at, math.inf
             channel.listener.doubt()
-            self._began = now
-        else:
-            self._ask()
+        return False
 
-    def stop(self) -> None:
-        """Repeats the stop until it is acknowledged and the last round has come in."""
-        channel, silent = self._channel, 0
-        try:
-            for _ in range(_STOPS):
-                began = channel.link.now()
-                try:
-                    channel.request(commands.STOP_POLLING)
-                except Failure:
-                    silent += channel.heard_at < began
-                    if silent == 2:  # It is not polling. Whether it is there, `ping` will tell.
-                        return
-                    continue
-                if channel.fall_quiet(_QUIET_S, patience_s=0.2):
-                    return
-        finally:
-            channel.on_round = None
-        raise NoAnswer("The reader does not stop polling")
-
-    def _ask(self) -> None:
+    def renew(self) -> None:
         channel = self._channel
         if self._options.mode == "stream":
             channel.tell(commands.POLL_ROUNDS, commands.rounds(_ROUNDS))
@@ -67,13 +50,25 @@ class Inventory:
         else:
             channel.tell(commands.POLL_ONCE)
             self._ask_at = channel.link.now() + self._options.period_ms / 1000
-        channel.on_round = self._on_round
+        channel.polling = True
 
-    def _on_round(self, number: int) -> None:
-        if number == errors.EMPTY_ROUND:
-            self._failed_rounds = 0
-            self._channel.listener.reading()
-        elif not (error := errors.error_of(number)).of_tag:
-            self._failed_rounds += 1
-            if self._failed_rounds >= _FAILED_ROUNDS or not error.transient:
-                self._channel.listener.trouble("inventory_failed", error.message)
+    def stop(self) -> None:
+        """Repeats the stop until it is acknowledged and the last round has come in."""
+        channel, silent = self._channel, 0
+        for _ in range(_STOPS):
+            began = channel.link.now()
+            try:
+                channel.request(commands.STOP_POLLING)
+            except Failure:
+                silent += channel.round_at < began
+                if silent == 2:  # It is not polling. Whether it is there, `ping` will tell.
+                    break
+            else:
+                if channel.fall_quiet(_QUIET_S, patience_s=0.2):
+                    break
+        else:
+            raise Unstoppable
+        channel.polling = False
+
+    def _streaming(self) -> bool:
+        return self._options.mode == "stream" and self._channel.round_at != self._silent_since

@@ -20,6 +20,9 @@ class Registers:
         self._max_power_dbm = max_power_dbm
         self._fixed_channel = False
 
+    def forget(self) -> None:
+        self._fixed_channel = False
+
     def table(self, has_receiver: bool) -> list[Register]:
         def register(names: tuple[str, ...], getter: Command[Values]) -> partial[Register]:
             return partial(Register, names, partial(self._channel.ask, getter), flash="never")

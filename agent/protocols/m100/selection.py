@@ -35,6 +35,9 @@ class Selection:
         """An earlier run may have died with one tag selected, which would hide all others."""
         self._write({"select": _OFF, "select_mode": "never", "sel": "all"}, {})
 
+    def forget(self) -> None:
+        self._select, self._mode, self._owed = _OFF, "never", None
+
     def registers(self) -> list[Register]:
         names = ("select", "select_mode", *["sel"] * self._has_query)
         select = Register(names, self._read, self._write, self._check, "never", self._blind)

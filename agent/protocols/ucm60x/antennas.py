@@ -29,6 +29,9 @@ class Antennas:
             blind=lambda _name, antennas: isinstance(antennas, list) and len(antennas) > 1,
         )
 
+    def forget(self) -> None:
+        self._set_here = False
+
     def switch_to(self, antenna: int) -> None:
         """Points the reader at one antenna, until `restore`."""
         if self._borrowed or self.in_use != [antenna]:

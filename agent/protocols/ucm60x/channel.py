@@ -25,7 +25,8 @@ class UcmChannel(Channel[Frame]):
         self.on_round: Callable[[Frame], None] | None = None
         """Told the statuses of inventory, once one has been started."""
         self.missed_alarm = False
-        self.tags_at = self._busy_at = 0.0
+        self.stops_acknowledged = 0
+        self._busy_at = 0.0
         self._owed = False
         self.use_address(address)
 
@@ -39,9 +40,7 @@ class UcmChannel(Channel[Frame]):
         return self._busy_at
 
     def _deliver(self, reads: list[TagRead], frames: list[Frame]) -> None:
-        if reads:
-            self._busy_at = self.tags_at = self.heard_at
-        elif any(map(_shows_work, frames)):
+        if reads or any(map(_shows_work, frames)):
             self._busy_at = self.heard_at
         super()._deliver(reads, frames)
 
@@ -54,6 +53,7 @@ class UcmChannel(Channel[Frame]):
             if self.on_round:
                 self.on_round(frame)
             return True
+        self.stops_acknowledged += frame.code == commands.STOP_INVENTORY.code
         return False
 
     def encode(self, code: int, data: bytes) -> bytes:
@@ -83,14 +83,15 @@ class UcmChannel(Channel[Frame]):
         """
         version = commands.GET_VERSION
         codes = {version.code, late.code} if late else {version.code}
-        came = False
+        came, began = False, self.link.now()
+        timeout_s = version.timeout_s if self._brief else commands.TAG_S
         self.link.send(self.encode(version.code, b""))
-        while frame := self.wait_for(lambda frame: frame.code in codes, commands.TAG_S):
+        while frame := self.wait_for(lambda frame: frame.code in codes, timeout_s):
             if frame.code == version.code:
                 self._owed = False
                 return came
             came = True
-        raise NoAnswer
+        raise self._no_answer(began)
 
 
 def _shows_work(frame: Frame) -> bool:

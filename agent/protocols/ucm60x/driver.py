@@ -12,12 +12,12 @@ from agent.model.options import InventoryOptions
 from agent.protocols.command import Command
 from agent.protocols.driver import Driver, Identity
 from agent.protocols.journal import Journal
-from agent.protocols.ucm60x import commands, pins, replies
+from agent.protocols.ucm60x import commands, pins, replies, stopping
 from agent.protocols.ucm60x.access import GbAccess, Gen2Access
 from agent.protocols.ucm60x.antennas import Antennas
 from agent.protocols.ucm60x.channel import UcmChannel
 from agent.protocols.ucm60x.frames import PUBLIC_ADDRESS
-from agent.protocols.ucm60x.inventory import MODES, Inventory, silence
+from agent.protocols.ucm60x.inventory import MODES, Inventory
 from agent.protocols.ucm60x.match import Match
 from agent.protocols.ucm60x.registers import Registers
 from agent.protocols.ucm60x.upgrade import send_image
@@ -37,6 +37,7 @@ _LATER_GETTERS: tuple[Command[Any], ...] = (
     commands.GET_SELECT,
     commands.GET_UUID,
 )
+_LATER_FROM = (2, 3)
 _ASK_S = 0.12
 _DEAF_S = 0.6
 
@@ -58,16 +59,15 @@ class UcmDriver(Driver):
         channel = self._channel
         if channel.missed_alarm:
             channel.listener.overheated()
-        silence(channel)
+        stopping.pause(channel)
         self._match.clear()
-        answers = self._ask_around()
-        has = {getter.code in answers for getter in _LATER_GETTERS}
-        later, sure = any(has), len(has) == 1
+        later = self._version[:2] >= _LATER_FROM
+        answers = self._ask_around(later)
         self.identity = replace(self.identity, uuid=answers.get(commands.GET_UUID.code))
         max_power = _MAX_POWER_DBM.get(self._version.model, 33)
         registers = Registers(channel, answers, max_power)
         self._antennas.may_cycle = later
-        self._inventory = Inventory(channel, self._antennas, registers, later, sure)
+        self._inventory = Inventory(channel, self._antennas, registers, later)
         self.registers = [*registers.table(), self._antennas.register()]
         self.limits = {
             "min_power_dbm": 0,
@@ -92,20 +92,21 @@ class UcmDriver(Driver):
             if answers[commands.GET_CARRIER.code]:
                 self.carrier(False)
 
-    def _ask_around(self) -> dict[int, Any]:
+    def _ask_around(self, later: bool) -> dict[int, Any]:
         """Commands were added one release at a time, so each is asked for on its own."""
         answers = {}
         for getter in (*_LATER_GETTERS, commands.CHECK_ANTENNA):
+            expected = later != (getter is commands.CHECK_ANTENNA)
             for attempt in range(3):
                 noise = self._channel.frames.bad_frames
                 try:
                     answers[getter.code] = self._channel.request(
-                        getter, timeout_s=_ASK_S * 3**attempt
+                        getter, timeout_s=_ASK_S * (1 + attempt)
                     )
                 except NoAnswer:
-                    # Silence means "unknown", unless the reply was late or spoilt.
+                    # Silence means "unknown", unless the request or the reply may have been lost.
                     late = self._channel.catch_up(getter)
-                    if late or self._channel.frames.bad_frames != noise:
+                    if expected or late or self._channel.frames.bad_frames != noise:
                         continue
                 except Failure:
                     pass
@@ -116,17 +117,29 @@ class UcmDriver(Driver):
         if self._channel.ask(commands.GET_VERSION) != self._version:
             raise LineError("Another reader or firmware answers on this port", "replaced")
 
+    def confirm_identity(self) -> None:
+        if (uuid := self.identity.uuid) and self._channel.ask(commands.GET_UUID) != uuid:
+            raise LineError("Another reader answers on this port", "replaced")
+
+    def rebooted(self) -> None:
+        self._antennas.forget()
+
     def start(self, options: InventoryOptions) -> None:
         self._match.clear()
         self._inventory.start(options)
-        self.antennas_in_use = len(self._antennas.in_use)
+        self.antennas_in_use, self.cycle_s = len(self._antennas.in_use), self._inventory.cycle_s
 
-    def poll(self, timeout_s: float) -> None:
-        self._inventory.poll(timeout_s)
-        self.in_rounds = self._inventory.in_rounds
+    def poll(self, timeout_s: float) -> bool:
+        return self._inventory.poll(timeout_s)
+
+    def renew(self) -> None:
+        self._inventory.renew()
 
     def stop(self) -> None:
         self._inventory.stop()
+
+    def rest(self) -> None:
+        stopping.switch_off(self._channel)
 
     def one_round(self, options: InventoryOptions) -> None:
         self._match.clear()

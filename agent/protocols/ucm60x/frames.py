@@ -63,6 +63,7 @@ class FrameParser(Parser[Frame]):
                     if self._other(buffer[at:end], reads, frames):
                         at = end
                         continue
+                    self.odd_frames += 1
             self.bad_frames += 1
             at += 1
         self._rest = buffer[at:]

@@ -4,11 +4,11 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from agent.model.errors import Failure, NoAnswer
+from agent.model.errors import Failure
 from agent.model.options import InventoryOptions, Mode
 from agent.model.reads import TagRead
 from agent.protocols.command import Command
-from agent.protocols.ucm60x import commands, status
+from agent.protocols.ucm60x import commands, status, stopping
 from agent.protocols.ucm60x.antennas import Antennas
 from agent.protocols.ucm60x.channel import UcmChannel
 from agent.protocols.ucm60x.frames import Frame
@@ -20,41 +20,33 @@ _DATA_KINDS = {
     "none": 0, "tid": 1, "epc": 2, "user": 3, "sensor": 4,
     "gb_info": 5, "gb_code": 6, "kiloway": 10,
 }  # fmt: skip
-_ONE_TAG_FAILED = frozenset({0x32, 0x37, 0x40, 0x50, *range(0x60, 0x67)})
+_ONE_TAG_FAILED = frozenset({0x32, 0x37, 0x40, 0x42, 0x43, 0x50, *range(0x60, 0x67)})
 _QUIET_S = 0.04
-_STOPS = 8
 _SHORTEST_ROUND_S = 0.05
 _LAPSE_S = 0.15
-_ROUND_SILENCE_S = 1.5
 _SHARED_SILENCE_S = 0.5
 _SHARED_ROUNDS = 2
 
 
 class Inventory:
     def __init__(
-        self, channel: UcmChannel, antennas: Antennas, registers: Registers, later: bool, sure: bool
+        self, channel: UcmChannel, antennas: Antennas, registers: Registers, later: bool
     ) -> None:
-        """`sure`: the firmware is wholly of one revision, and not somewhere in between."""
         self._channel = channel
         self._antennas = antennas
         self._registers = registers
         self._later = later
-        self._session_names_antenna = later
-        self._session_form_known = sure
         self._options = InventoryOptions()
         self._turn = 0
         self._turn_open = False
         self._finite = False
         self._radio_on = False
+        self._round_failed = False
         self._began = 0.0
         self._round_ends = math.inf
         self._lapsed_at: float | None = None
         self._lapses = False
-        self._buffered = 0
-
-    @property
-    def in_rounds(self) -> bool:
-        return self._finite or self._lapses or self._round_ends < math.inf
+        channel.on_round = self._on_frame
 
     def start(self, options: InventoryOptions) -> None:
         self._options = options
@@ -62,25 +54,34 @@ class Inventory:
             self._channel.ask(commands.CLEAR_BUFFER)
         self._begin(finite=options.mode in ("switch", "custom"))
 
-    def poll(self, timeout_s: float) -> None:
+    def poll(self, timeout_s: float) -> bool:
         channel = self._channel
-        if not (self.in_rounds or self._lapsed_at):
+        if self._round_ends == math.inf and not self._lapsed_at:
             channel.pump(timeout_s)
-            return
-        channel.pump(max(0.0, min(timeout_s, self._ends_at() - channel.link.now())))
-        now = channel.link.now()
-        if now >= self._ends_at():
-            self._lapses |= now < self._round_ends
+        else:
+            channel.pump(max(0.0, min(timeout_s, self._ends_at() - channel.link.now())))
+        if (now := channel.link.now()) < self._ends_at():
+            return False
+        if now < self._round_ends:
+            self._lapses = True
+        else:
             self.stop()
-            self._begin(self._finite)
-        elif self._finite and now - self._last_sign() > _ROUND_SILENCE_S:
-            channel.listener.doubt()
+        return True
+
+    def renew(self) -> None:
+        """A run without an end takes a second start in its stride, so that costs no reading."""
+        if self._finite or self._round_ends < math.inf:
+            self.stop()
+        self._begin(self._finite)
 
     def _ends_at(self) -> float:
         """On some firmware, "no tag" or "done" ends even a run that should have no end."""
         if self._lapsed_at and self._channel.busy_at > self._lapsed_at:
             self._lapsed_at = None
-        return min(self._round_ends, (self._lapsed_at or math.inf) + _LAPSE_S)
+        if not self._lapsed_at:
+            return self._round_ends
+        lapse_ends = self._began + _SHORTEST_ROUND_S if self._lapses else self._lapsed_at + _LAPSE_S
+        return min(self._round_ends, lapse_ends)
 
     def one_round(self, options: InventoryOptions) -> None:
         """A finite round on each antenna. Modes without an end are played by custom inventory."""
@@ -106,7 +107,7 @@ class Inventory:
         if self._turn_open:
             self._end_turn()
         if self._radio_on:
-            silence(self._channel)
+            stopping.pause(self._channel)
             self._radio_on = False
             if self._options.mode == "buffer":
                 self._drain()
@@ -117,10 +118,10 @@ class Inventory:
         self._turn_open = False
         ends_at = min(self._ends_at(), self._began + self._options.period_ms / 1000)
         self._turn += not self._radio_on or self._channel.link.now() >= ends_at
-        if self._options.mode == "session" and not self._session_form_known:
-            # A request of the other revision may get no answer at all.
-            self._session_form_known = self._channel.tags_at > self._began
-            self._session_names_antenna ^= not self._session_form_known
+
+    @property
+    def cycle_s(self) -> float:
+        return len(self._antennas.in_use) * self._options.period_ms / 1000 * self._rotates()
 
     def _rotates(self) -> bool:
         antennas = self._antennas
@@ -133,7 +134,7 @@ class Inventory:
         self._finite, self._radio_on, self._began = finite, True, self._channel.link.now()
         timed = not finite and (self._options.mode == "buffer" or self._rotates())
         self._round_ends = self._began + self._options.period_ms / 1000 if timed else math.inf
-        self._lapsed_at, self._turn_open = None, True
+        self._lapsed_at, self._turn_open, self._round_failed = None, True, False
         self._channel.on_round = self._on_frame
         self._channel.tell(command, data)
 
@@ -154,7 +155,7 @@ class Inventory:
             data = bytes([antenna, options.rounds, _DATA_KINDS[options.data], options.data_words])
             return commands.CUSTOM_INVENTORY, data
         if options.mode == "session":
-            if self._session_names_antenna:
+            if self._later:
                 return commands.SESSION_INVENTORY, session + bytes([antenna])
             if self._rotates():
                 antennas.switch_to(antenna)
@@ -179,15 +180,14 @@ class Inventory:
             return
         if code in (status.ROUNDS_DONE, status.SWITCHING_DONE, status.NO_TAG):
             if self._options.mode != "buffer":
-                listener.reading()
+                if not self._round_failed:
+                    listener.reading()
+                self._round_failed &= self._finite
                 self._lapsed_at = None if self._finite else self._channel.heard_at
-        elif code == status.ANTENNA_MISSING:
-            listener.trouble("antenna_missing", status.status_of(code).message)
         else:
-            listener.trouble("inventory_failed", status.status_of(code).message)
-            if self._options.mode == "session":  # Revisions overlap: try the other's request.
-                self._session_names_antenna ^= True
-                self._session_form_known = True
+            self._round_failed, missing = True, code == status.ANTENNA_MISSING
+            message = status.status_of(code).message
+            listener.trouble("antenna_missing" if missing else "inventory_failed", message)
         if not self._finite:
             return
         if code in (status.ROUNDS_DONE, status.SWITCHING_DONE):
@@ -197,6 +197,7 @@ class Inventory:
             self._round_ends = min(self._round_ends, self._began + self._options.period_ms / 1000)
 
     def _drain(self) -> None:
+        ended = self._channel.link.now() >= self._round_ends and not self._round_failed
         expected = self._channel.ask(commands.COUNT_BUFFER)
         found: dict[bytes, TagRead] = {}
         if expected:
@@ -206,13 +207,9 @@ class Inventory:
                 self._fetch(commands.TAKE_BUFFER, expected, found)
             self._channel.ask(commands.CLEAR_BUFFER)
             self._channel.listener.tags(list(found.values()))
-        elif self._channel.link.now() < self._round_ends:
-            return  # Cut short, so an empty buffer says nothing.
-        elif self._buffered:
-            self._channel.listener.doubt()  # A reboot empties the buffer, too.
-        else:
+        # A round that was cut short says nothing, and a reboot empties the buffer too.
+        elif self._channel.silent_at < self._began and ended:
             self._channel.listener.reading()
-        self._buffered = expected
 
     def _fetch(self, command: Command[TagRead], expected: int, found: dict[bytes, TagRead]) -> None:
         self._channel.tell(command)
@@ -220,12 +217,3 @@ class Inventory:
             for _ in range(expected):
                 read = self._channel.reply(command)
                 found[read.epc] = read
-
-
-def silence(channel: UcmChannel) -> None:
-    """Repeats the stop until the line is quiet."""
-    for _ in range(_STOPS):
-        channel.tell(commands.STOP_INVENTORY)
-        if channel.fall_quiet(_QUIET_S, patience_s=0.15):
-            return
-    raise NoAnswer("The reader does not stop its inventory")

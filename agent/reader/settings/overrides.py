@@ -18,13 +18,13 @@ _SECTIONS = ("settings", "inventory", "tags", "temperature")
 
 class Overrides:
     def __init__(self, name: str, config: ReaderConfig, notes: Notes) -> None:
-        self._name = name
+        self.name = name
         self._notes = notes
         self.use_file(config)
 
     def use_file(self, config: ReaderConfig) -> None:
         self.config = config
-        self.table, self.wanted = self.fitting(self._notes.get(OVERRIDES, self._name) or {})
+        self.table, self.wanted = self.fitting(self._notes.get(OVERRIDES, self.name) or {})
 
     def fitting(self, table: OverrideTable) -> tuple[OverrideTable, Wanted]:
         """Like `resolve`, but an override that does not fit the file is passed over."""
@@ -38,7 +38,7 @@ class Overrides:
                         {**fits, section: {**fits.get(section, {}), key: value}}
                     )
                 except Failure as failure:
-                    log.warning("override ignored", reader=self._name, cause=failure.message)
+                    log.warning("override ignored", reader=self.name, cause=failure.message)
         return fits, wanted
 
     def resolve(self, table: OverrideTable) -> tuple[OverrideTable, Wanted]:
@@ -68,7 +68,7 @@ class Overrides:
         }, wanted
 
     def adopt(self, table: OverrideTable) -> None:
-        self._notes.put(OVERRIDES, self._name, table or None)
+        self._notes.put(OVERRIDES, self.name, table or None)
         self.use_file(self.config)
 
 

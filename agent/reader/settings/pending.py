@@ -72,8 +72,8 @@ class PendingChanges:
                 "changed": done.changed + changed_options(before, wanted),
                 "saved": done.saved,
             }
-            if wanted.save and "save" in reconciler.refused:
-                outcome["warning"] = reconciler.refused["save"]
+            if wanted.save and (warning := reconciler.refusals().get("save")):
+                outcome["warning"] = warning
         except NoAnswer:
             raise
         except Failure as failure:

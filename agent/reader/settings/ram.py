@@ -56,6 +56,16 @@ class Ram:
             self._read = {n: v for n, v in self._read.items() if n not in register.names} | values
         self.compare()
 
+    def tells(self, register: Register) -> bool:
+        """Whether asking for it can show a change."""
+        return any(n in self._read and n not in self._flash.unread for n in register.names)
+
+    def differs(self, register: Register) -> bool:
+        """Asks once, and keeps nothing."""
+        told = (name for name in register.names if name not in self._flash.unread)
+        values = register.read()
+        return any(values.get(name) != self._read.get(name) for name in told)
+
     def compare(self) -> None:
         place = {"baud": self._driver.channel.link.baud, "address": self._driver.own_address}
         self._flash.compare({**self.current, **place})
@@ -68,6 +78,9 @@ class Ram:
         except Failure as failure:
             if register.overrides and not isinstance(failure, NoAnswer):
                 self.end_override(register)
+            elif not isinstance(failure, NoAnswer):  # What is in the reader now, nobody knows.
+                known = self._flash.unread.items()
+                self._flash.set_unread({n: v for n, v in known if n not in values})
             raise
         ended = {*values, *(r.names[0] for r in self._driver.registers if r.overrides in values)}
         unread = {n: value for n, value in self._flash.unread.items() if n not in ended}

@@ -1,17 +1,21 @@
 """Makes the reader's settings the wanted ones: read, compare, send what differs, read back."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+
+import structlog
 
 from agent.model.errors import Failure, NoAnswer
 from agent.model.options import Wanted
 from agent.model.settings import Values, highest
 from agent.protocols.driver import Driver, Register
 from agent.reader.settings.flash import Flash
+from agent.reader.settings.inspection import Inspection
 from agent.reader.settings.overrides import Overrides
 from agent.reader.settings.ram import Ram
+from agent.reader.settings.refusals import Refusals, Retry, blame
 
 
 @dataclass
@@ -31,45 +35,89 @@ class Reconciler:
     """`NoAnswer` always ends an attempt: whoever reconnects begins it anew."""
 
     def __init__(self, driver: Driver, flash: Flash, overrides: Overrides) -> None:
+        self._log = structlog.get_logger().bind(reader=overrides.name)
         self._driver = driver
         self._flash = flash
         self._overrides = overrides
         self._ram = Ram(driver, flash)
-        self.refused: dict[str, str] = {}
-        """Why each wanted setting is not in effect."""
+        self._inspection = Inspection(driver, self._ram, flash)
+        self._refused = Refusals(driver.channel.link.now)
+        self._loss_taken = False
 
     @property
     def current(self) -> Values:
         return self._ram.current
 
-    def refusals(self) -> dict[str, str]:
-        mode = self._driver.mode_refusal(self._overrides.wanted.inventory.mode)
-        return self.refused | ({"mode": mode} if mode else {})
+    @property
+    def over_limit(self) -> str | None:
+        """Why the reader must not transmit, if it must not."""
+        limit = self._overrides.config.max_power_dbm
+        if limit is None or "power_dbm" not in self._names(self._driver.registers):
+            return None
+        power = self.current.get("temporary_power_dbm", self.current.get("power_dbm"))
+        if not isinstance(power, int | float | list):
+            return "Reading is paused: the reader does not tell its power, and max_power_dbm is set"
+        if highest(power) <= limit:
+            return None
+        return (
+            f"Reading is paused: the reader is at {highest(power):g} dBm and does not go down to "
+            f"max_power_dbm ({limit:g})"
+        )
 
-    def establish(self) -> Outcome:
-        """After a connect or a reboot. What the reader refuses is listed; the rest is applied."""
-        self.refused, wanted = {}, self._overrides.wanted
-        settings = self._ram.remembered() | wanted.settings.values()
-        self._ram.forget_all_but(settings)
-        self._ram.refresh(self._driver.registers)
-        return self._apply_what_is_accepted(settings, wanted.save, self._driver.registers)
+    @property
+    def retry_due(self) -> bool:
+        return bool(self._refused.due()) or self._save_due()
+
+    def refusals(self) -> dict[str, str]:
+        """Why each wanted setting is not in effect."""
+        found = {
+            "max_power_dbm": self.over_limit,
+            **{name: failure.message for name, failure in self._refused.items()},
+            "mode": self._driver.mode_refusal(self._overrides.wanted.inventory.mode),
+        }
+        if self._overrides.config.max_power_dbm is not None and "power_level" in self.current:
+            found["max_power_dbm"] = "max_power_dbm cannot limit this reader; set power_level"
+        return {name: why for name, why in found.items() if why}
+
+    def next_differs(self) -> bool:
+        return self._inspection.next_differs()
+
+    def witness_differs(self) -> bool:
+        return self._inspection.witness_differs()
+
+    def settings_kept(self, in_full: bool) -> bool:
+        wanted = set(self._overrides.wanted.settings.values())
+        if self._overrides.config.max_power_dbm is not None:
+            wanted.add("power_dbm")
+        return self._inspection.settings_kept(wanted, in_full)
+
+    def take_loss(self) -> bool:
+        """True once for each time that settings were found lost."""
+        new, self._loss_taken = self._inspection.lost > self._loss_taken, self._inspection.lost
+        return new
+
+    def establish(self, in_full: bool) -> list[str]:
+        """After a connect, `in_full`, or after what may have been a reboot. Returns what changed.
+
+        What the reader refuses is listed, and the rest is applied.
+        """
+        if self._inspection.lost:
+            self._driver.rebooted()
+        if in_full:
+            self._refused.clear()
+        self._ram.forget_all_but(self._settings())
+        return self._apply_what_is_accepted(with_flash=in_full, resend=True)
+
+    def retry(self) -> None:
+        due = self._refused.due()
+        if "missing" in due:  # A question about it may just have been lost or refused.
+            self._driver.prepare()
+        self._apply_what_is_accepted(bool({*due} - {"ram"}), "missing" in due, due)
 
     def survey(self, wanted: Wanted) -> None:
         """Lists what would be refused, and sends nothing."""
         self._ram.refresh(self._driver.registers)
-        list(self._plan(wanted.settings.values(), wanted.save, False, self.refused))
-
-    def audit(self) -> bool:
-        """Puts back what a silent reboot undid. True if anything had changed."""
-        wanted, capped = self._overrides.wanted, self._overrides.config.max_power_dbm is not None
-        settings = self._ram.remembered() | wanted.settings.values()
-        settings = {n: v for n, v in settings.items() if n not in self.refused}
-        names = {*settings, *self._flash.unsaved, *["power_dbm"] * capped}
-        registers = [r for r in self._driver.registers if r.flash != "at_once"]
-        registers = [r for r in registers if names.intersection(r.names)]
-        self._ram.refresh(registers)
-        settings = {n: settings[n] for r in registers for n in r.names if n in settings}
-        return bool(self._apply_what_is_accepted(settings, wanted.save, registers).changed)
+        list(self._plan(wanted.settings.values(), wanted.save, False, self._refused))
 
     def change(self, wanted: Wanted, before: Wanted) -> Outcome:
         """All or nothing: if one setting is refused, the others are put back."""
@@ -80,14 +128,17 @@ class Reconciler:
         old = before.settings.values()
         # What was refused before, and is not part of this change, does not hold it up.
         stuck = {
-            n for n, v in wanted.settings.values().items() if n in self.refused and old.get(n) == v
+            n for n, v in wanted.settings.values().items() if n in self._refused and old.get(n) == v
         }
         if wanted.save and not before.save:
-            stuck -= {n for r in self._driver.registers if r.flash == "at_once" for n in r.names}
+            stuck -= self._costly()
         settings = {n: v for n, v in wanted.settings.values().items() if n not in stuck}
         if wanted.save and not before.save and "save" not in self._driver.features:
-            raise Failure("unsupported", "save: this reader cannot save settings", setting="save")
-        steps = list(self._plan(settings, wanted.save, resend=True, refusals=None))
+            raise _cannot_save()
+        if "power_dbm" in self._refused and "power_dbm" not in settings and self.over_limit:
+            stuck.add("power_dbm")
+        plan = self._plan(settings, wanted.save, resend=False, refusals=None)
+        steps = [step for step in plan if not stuck.issuperset(step.values)]
         was = self.current
         if wanted.save and any(_lasts(step) for step in steps):
             self._flash.check_budget()
@@ -98,7 +149,8 @@ class Reconciler:
         except Failure:
             self._undo(steps, was)
             raise
-        self.refused = {name: why for name, why in self.refused.items() if name in stuck}
+        self._refused.drop(self._refused.keys() - stuck)
+        self._refused.schedule(self._retries(), ())
         if wanted.save and self._flash.unsaved and not outcome.saved:
             outcome.saved = self._try_save()
         return outcome
@@ -108,20 +160,47 @@ class Reconciler:
         with self._flash_write():
             self._driver.save()
 
+    def _settings(self) -> Values:
+        return self._ram.remembered() | self._overrides.wanted.settings.values()
+
+    def _names(self, registers: Iterable[Register]) -> set[str]:
+        return {name for register in registers for name in register.names}
+
+    def _costly(self) -> set[str]:
+        return {name for name, retry in self._retries().items() if retry == "flash"}
+
+    def _retries(self) -> dict[str, Retry]:
+        registers = self._driver.registers
+        return {n: "flash" if r.flash == "at_once" else "ram" for r in registers for n in r.names}
+
+    def _save_due(self) -> bool:
+        save = self._overrides.wanted.save and "save" in self._driver.features
+        return save and self._flash.save_due
+
     def _apply_what_is_accepted(
-        self, settings: Values, save: bool, registers: list[Register]
-    ) -> Outcome:
-        steps = [
-            step
-            for step in self._plan(settings, save, resend=True, refusals=self.refused)
-            if step.register in registers
-        ]
-        outcome = self._carry_out(steps, settings, self.refused)
+        self, with_flash: bool, resend: bool, tried: Collection[Retry] = ()
+    ) -> list[str]:
+        save, refused = self._overrides.wanted.save, self._refused
+        registers = [r for r in self._driver.registers if with_flash or r.flash != "at_once"]
+        left_out = set() if with_flash else self._costly()
+        settings = {name: value for name, value in self._settings().items() if name not in left_out}
+        self._ram.refresh(registers)
+        self._inspection.reset()
+        self._loss_taken = False
+        refused.drop(refused.keys() - left_out - {"save"})
+        steps = list(self._plan(settings, save, resend, refused))
+        outcome = self._carry_out(steps, settings, refused)
+        if self.over_limit and "power_dbm" in settings:  # The limit itself may be taken.
+            del settings["power_dbm"]
+            self._carry_out(list(self._plan({}, save, False, {})), settings, {})
         if save and "save" not in self._driver.features:
-            self.refused["save"] = "save: this reader cannot save settings"
-        elif save and self._flash.save_due:
+            refused["save"] = _cannot_save()
+        elif self._save_due():
             outcome.saved |= self._try_save()
-        return outcome
+        refused.schedule(self._retries(), tried)
+        if outcome.changed or outcome.saved:
+            self._log.info("settings applied", changed=outcome.changed, saved=outcome.saved)
+        return outcome.changed
 
     def _try_save(self) -> bool:
         try:
@@ -129,17 +208,17 @@ class Reconciler:
         except Failure as failure:
             self._driver.ping()  # If it is gone, the save is tried again once it is back.
             self._flash.save_failed()
-            self.refused["save"] = f"save: {failure.message}"
+            self._refused["save"] = Failure(failure.code, f"save: {failure.message}")
             return False
         return True
 
     def _plan(
-        self, settings: Values, save: bool, resend: bool, refusals: dict[str, str] | None
+        self, settings: Values, save: bool, resend: bool, refusals: dict[str, Failure] | None
     ) -> Iterator[_Step]:
         """Checks everything before anything is sent."""
         current, registers = self.current, self._driver.registers
-        for name in sorted(settings.keys() - {n for r in registers for n in r.names}):
-            with _blame(name, refusals):
+        for name in sorted(settings.keys() - self._names(registers)):
+            with blame(name, refusals):
                 raise Failure("unsupported", "is not a setting of this reader")
         rewritten: set[str] = set()
         for register in sorted(registers, key=lambda register: _rank(register, current)):
@@ -148,7 +227,7 @@ class Reconciler:
             )
             if not values:
                 continue
-            with _blame(next(iter(values)), refusals):
+            with blame(next(iter(values)), refusals):
                 if self._ram.unreadable.intersection(values):
                     raise Failure("reader_error", "cannot be read from the reader")
                 values = register.check(values, {**current, **settings})
@@ -172,7 +251,7 @@ class Reconciler:
         return {"power_dbm": [min(p, limit) for p in power] if isinstance(power, list) else limit}
 
     def _carry_out(
-        self, steps: list[_Step], settings: Values, refusals: dict[str, str] | None
+        self, steps: list[_Step], settings: Values, refusals: dict[str, Failure] | None
     ) -> Outcome:
         outcome = Outcome()
         for register in self._ram.overrides():
@@ -185,12 +264,12 @@ class Reconciler:
         )
         last = [step for step in steps if step.register.flash == "at_once"]
         for step in steps[: len(steps) - len(last)]:
-            with _blame(next(iter(step.changed or step.values)), refusals):
+            with blame(next(iter(step.changed or step.values)), refusals):
                 self._ram.write(step.register, step.values)
                 self._ram.verify(step.values)
                 outcome.changed += step.changed
         if last:
-            with _blame(last[0].changed[0], refusals), self._flash_write():
+            with blame(last[0].changed[0], refusals), self._flash_write():
                 self._write_lasting(last)
                 outcome.changed += (name for step in last for name in step.changed)
                 outcome.saved = True
@@ -201,7 +280,7 @@ class Reconciler:
         written = 0
         try:
             for step in steps:
-                with _blame(step.changed[0], None):
+                with blame(step.changed[0], None):
                     self._ram.write(step.register, step.values)
                 written += 1
         except Failure as failure:
@@ -213,7 +292,7 @@ class Reconciler:
                 self._driver.restart()
         self._ram.refresh(self._driver.registers)
         for step in steps:
-            with _blame(step.changed[0], None):
+            with blame(step.changed[0], None):
                 self._ram.verify(step.values)
 
     @contextmanager
@@ -228,7 +307,7 @@ class Reconciler:
         try:
             yield
             self._flash.written()
-            self.refused.pop("save", None)
+            self._refused.pop("save", None)
         finally:
             with suppress(NoAnswer):
                 for register in overrides:
@@ -259,18 +338,5 @@ def _lasts(step: _Step) -> bool:
     return bool(step.changed) and step.register.flash != "never"
 
 
-@contextmanager
-def _blame(name: str, refusals: dict[str, str] | None) -> Iterator[None]:
-    """Puts the setting's name in a failure, and either lists it or raises it."""
-    try:
-        yield
-    except NoAnswer:
-        raise
-    except Failure as failure:
-        failure.setting = name = failure.setting or name
-        if not failure.message.startswith("settings."):
-            joint = " " if failure.message[:1].islower() else ": "
-            failure.message = f"settings.{name}{joint}{failure.message}"
-        if refusals is None:
-            raise
-        refusals[name] = failure.message
+def _cannot_save() -> Failure:
+    return Failure("unsupported", "save: this reader cannot save settings", setting="save")

@@ -76,7 +76,7 @@ def codes(device):
     return [request[2] for request in device.requests]
 
 
-@pytest.mark.parametrize("quirk", sorted(Id01.QUIRKS.keys() - {"mute", "other-port"}))
+@pytest.mark.parametrize("quirk", sorted(Id01.QUIRKS.keys() - {"mute"}))
 def test_every_quirk_reads_and_writes(quirk):
     device, driver = bench(quirk, tags=(EPC, OTHER))
     assert (driver.identity.model, driver.identity.firmware) == (
@@ -111,8 +111,7 @@ def test_a_unit_that_is_heard_streaming_is_not_reset():
 def test_a_lasting_stop_turns_the_radio_off_and_a_new_run_turns_it_on():
     device, driver = bench()
     seen(driver)
-    driver.channel.idle(2)
-    driver.ping()
+    driver.rest()
     assert not device.transmitting
     assert seen(driver, 0) == {EPC}
     driver.tidy()

@@ -78,7 +78,7 @@ def test_a_reset_raises_doubt_before_polling_is_asked_for_again(fault):
     getattr(device, fault)()
     while not heard.doubts:
         assert not device.transmitting
-        driver.poll(0.05)
+        run_for(driver, 0.01)
     driver.stop()
     driver.ping()
 

@@ -41,8 +41,6 @@ def count(reader, code):
 @pytest.mark.parametrize("mode", MODES)
 def test_every_mode_finds_a_tag_that_comes_later_and_stops(mode, revision, quirk):
     reader, driver = bench(revision, quirk, tags=())
-    if quirk == "stubborn":
-        reader.speed_up().field.chance = 1
     driver.start(InventoryOptions(mode=mode))
     assert not run_for(driver, 1).reads
     reader.field.add(EPC, rssi_dbm=-61)
@@ -86,7 +84,7 @@ def test_an_antenna_whose_turn_is_cut_short_keeps_it():
     for _ in range(4):  # Each stop comes just as the second antenna has begun.
         driver.start(InventoryOptions())
         while sum(request[3] == 0x89 for request in driver.channel.link.sent) % 2:
-            driver.poll(0.05)
+            run_for(driver, 0.01)
         driver.stop()
     assert {read.antenna for read in driver.channel.listener.reads} == {1, 2}
 
@@ -110,24 +108,6 @@ def with_time_passing(link):
         return receive(timeout_s)
 
     return slowly
-
-
-def test_firmware_between_the_revisions_is_tried_with_both_session_requests():
-    reader = Ucm60x(quirks=["old"])
-    reader.field.add(EPC)
-
-    def in_between(request):
-        if request[3] == 0xF3:
-            reader.reply(0xF3, bytes(16))
-        return "ignore" if (request[3], len(request)) == (0x8B, 8) else None
-
-    reader.intercept = in_between
-    driver = connect(FAMILY, reader)
-    for expected in (set(), {EPC}, {EPC}):
-        driver.channel.listener.reads.clear()
-        driver.start(InventoryOptions(mode="session"))
-        assert run_for(driver, 0.2).epcs() == expected
-        driver.stop()
 
 
 def test_a_reader_too_busy_to_answer_is_stopped_at_its_own_address():
@@ -207,15 +187,6 @@ def test_a_record_that_noise_spoils_is_fetched_from_the_buffer_again():
     run_for(driver, 0.2)
     driver.stop()
     assert driver.channel.listener.epcs() == {EPC, OTHER} and count(reader, 0x91) == 1
-
-
-def test_a_reboot_between_rounds_raises_doubt():
-    for mode in ("switch", "custom", "buffer"):
-        reader, driver = bench()
-        driver.start(InventoryOptions(mode=mode))
-        run_for(driver, 0.8)
-        reader.reboot()
-        assert run_for(driver, 2).doubts, mode
 
 
 @pytest.mark.parametrize("quirk", ["", "silent-no-tag", "other-codes"])

@@ -1,0 +1,1 @@
+"""When each of a reader's alarms is raised and cleared."""

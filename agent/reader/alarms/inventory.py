@@ -1,0 +1,56 @@
+"""`antenna_missing` and `inventory_failed`, from what the reader says of its own rounds."""
+
+from typing import get_args
+
+from agent.events.alarms import Alarms
+from agent.protocols.link import Trouble
+
+_LASTING_S = 1.0
+_CLEAN_S = 2.5
+
+
+class InventoryAlarms:
+    def __init__(self, alarms: Alarms, now: float) -> None:
+        self._alarms = alarms
+        self._last_at: dict[Trouble, float] = dict.fromkeys(get_args(Trouble), now)
+        self._failing_since: float | None = None
+        self._troubled = self._some_antenna_works = self._disobeyed = False
+
+    @property
+    def blind(self) -> bool:
+        """Whether trouble explains the silence. With several antennas, tags show that some work."""
+        return self._troubled and not self._some_antenna_works
+
+    def report(self, kind: Trouble, message: str, now: float) -> None:
+        """One failed round is no outage, so that alarm waits until nothing else comes."""
+        self._last_at[kind], self._troubled = now, True
+        if self._failing_since is None:
+            self._failing_since = now
+        if kind == "antenna_missing" or now - self._failing_since >= _LASTING_S:
+            self._alarms.raise_(kind, message=message)
+
+    def report_disobedience(self, message: str, now: float) -> None:
+        self._last_at["inventory_failed"] = now
+        if self._disobeyed:
+            cure = "Check the wire to its RX, or switch its supply off and on."
+            self._alarms.raise_("inventory_failed", message=f"{message}. {cure}")
+        self._disobeyed = True
+
+    def obeyed(self) -> None:
+        if self._disobeyed:
+            self._disobeyed = False
+            self._alarms.clear("inventory_failed")
+
+    def started(self) -> None:
+        self._troubled = False
+
+    def working(self, on_one_of_several: bool) -> None:
+        self._some_antenna_works |= on_one_of_several and self._troubled
+        self._troubled, self._failing_since = False, None
+
+    def review(self, now: float, cycle_s: float) -> None:
+        """While the reader is reading. `cycle_s` is how long it takes to try every antenna."""
+        clean = [kind for kind, at in self._last_at.items() if now - at > _CLEAN_S + cycle_s]
+        for kind in clean:
+            self._alarms.clear(kind)
+        self._some_antenna_works &= len(clean) < len(self._last_at)

@@ -1,0 +1,49 @@
+"""`reader_swapped`: the reader on this port has the id that another configured reader had."""
+
+from collections.abc import Collection
+
+from agent.events.alarms import Alarms
+from agent.store.notes import READER_ID, Notes
+
+
+def forget_others(readers: Collection[str], notes: Notes) -> None:
+    for name in {*notes.names(READER_ID)} - {*readers}:
+        notes.put(READER_ID, name, None)
+
+
+class SwapAlarm:
+    """While it stands, a reader keeps the id that it had, so that both of a pair are noticed."""
+
+    def __init__(self, name: str, notes: Notes, alarms: Alarms) -> None:
+        self._name = name
+        self._notes = notes
+        self._alarms = alarms
+        self._found: str | None = None
+
+    @property
+    def standing(self) -> bool:
+        return "reader_swapped" in self._alarms
+
+    def found(self, uuid: str | None) -> None:
+        self._found = uuid
+        self.review()
+
+    def review(self) -> None:
+        notes = self._notes
+        owners = [
+            name for name in notes.names(READER_ID) if notes.get(READER_ID, name) == self._found
+        ]
+        if not owners or self._name in owners:
+            self.accept()
+            return
+        message = (
+            f"This is the reader that was {owners[0]}, so it is paused. Swap the cables back, or "
+            "give each a port that lasts (/dev/serial/by-id or by-path). If it was moved on "
+            "purpose, send accept_reader."
+        )
+        self._alarms.raise_("reader_swapped", message=message)
+
+    def accept(self) -> None:
+        if self._found:
+            self._notes.put(READER_ID, self._name, self._found)
+        self._alarms.clear("reader_swapped")
