@@ -133,11 +133,16 @@ class Client:
                 raise Disconnected("The broker does not answer")
             self.pump(0.25)
 
-    def subscribe(self, topic: str, qos: int = 1) -> int:
-        """Returns its message id. Each topic has its own packet: brokers limit how many fit one."""
+    def subscribe(self, topic: str) -> int:
+        """Returns its message id. Each topic has its own packet: brokers limit how many fit one.
+
+        It is at QoS 0, as QoS 1 brings nothing back to a clean session and does harm: Mosquitto
+        sends only 1,020 retained messages at it, and a nats-server cluster replicates a queue for
+        each subscription, which can stall for good when a node is lost.
+        """
         self._fresh.add(topic)
         self._since = set()
-        return self._paho.subscribe([(topic, _options(topic, qos) if self.v5 else qos)])[1] or 0  # type: ignore[arg-type]
+        return self._paho.subscribe([(topic, _options(topic) if self.v5 else 0)])[1] or 0  # type: ignore[arg-type]
 
     def publish(
         self,
@@ -297,11 +302,11 @@ class Client:
         self._ended = self._ended or ended
 
 
-def _options(topic: str, qos: int) -> SubscribeOptions:
+def _options(topic: str) -> SubscribeOptions:
     """A bridge passes a retained request on as a new message. Only its flag gives it away."""
     request = topic.endswith(("/command", "/config"))
     echo = topic.endswith("/status")  # Hearing our own shows that we would hear a stray one.
-    return SubscribeOptions(qos, noLocal=not echo, retainAsPublished=request)
+    return SubscribeOptions(0, noLocal=not echo, retainAsPublished=request)
 
 
 def _explain(error: Exception) -> str:

@@ -24,7 +24,7 @@ class Cause(Enum):
 
 _PAUSES_S = {Cause.LOAD: (0.1, 10.0), Cause.TOPIC: (1.0, 10.0), Cause.MESSAGE: (1.0, 10.0)}
 """The first pause and the longest."""
-_PAUSES_AFTER_CUTS_S = {Cause.TOPIC: (2.0, 60.0), Cause.MESSAGE: (2.0, 3600.0)}
+_PAUSES_AFTER_CUTS_S = {Cause.TOPIC: (2.0, 60.0), Cause.MESSAGE: (2.0, 900.0)}
 """These are longer, as each try costs a connection."""
 
 
@@ -88,6 +88,10 @@ class Retries:
         retry.fail(cause, now, record_size)
         self.put(key, retry)
         return retry
+
+    def end_pauses(self) -> None:
+        for retry in self.by_key.values():
+            retry.at = self.review_at = -math.inf
 
     def review(self, now: float) -> list[Hashable]:
         """Returns the keys whose pause has just ended."""

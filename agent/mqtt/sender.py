@@ -85,7 +85,7 @@ class Sender:
             self._pace.refused(self._in_flight.oldest_at, now)
         for message, _, _ in self._in_flight.sent.values():
             self._outgoing.failed(message, Cause.CUT, "the connection ends each time")
-        self._outgoing.end()
+        self._outgoing.end(self.idle)
 
     def _failed(
         self, message: Message, sent_at: float, cause: Cause, reason: str, now: float

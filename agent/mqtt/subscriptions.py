@@ -40,8 +40,7 @@ class Subscriptions:
         waiting = self._retries.by_key
         self._unasked = [t for t in self._needed if t not in waiting or waiting[t].due]
 
-    def ask(self, subscribe: Callable[[str, int], int], now: float) -> None:
-        """`subscribe` takes topic and QoS. At QoS 1 a cluster replicates a queue for it."""
+    def ask(self, subscribe: Callable[[str], int], now: float) -> None:
         if now >= self._deadline:
             self._fail_all(Cause.LOAD, "it does not answer", now)
         if not self._asked:
@@ -50,7 +49,7 @@ class Subscriptions:
         # If the broker hangs up on one of them, asking one by one shows which.
         while self._unasked and not (self._asked and self._retries.suspect_due):
             topic = self._unasked.pop(0)
-            self._asked[subscribe(topic, int(self._needed[topic]))] = topic
+            self._asked[subscribe(topic)] = topic
 
     def acknowledged(self, mid: int, refusal: str | None, now: float) -> None:
         self._deadline = now + _ANSWER_S

@@ -16,11 +16,16 @@ from pathlib import Path
 from tests.fleet.nats import Consumer, Node
 from tests.fleet.restart import TAGS, settle, wait
 from tests.fleet.usage import report
-from tests.fleet.visits import EVERY_S, Visits
+from tests.fleet.visits import EVERY_S, Visits, due
 from tests.support.deployed import Estate
 from tests.support.program import run, to_toml
 
 DOWN_S, BETWEEN_S = 20, 20
+STARTED_AT_ONCE = 5
+
+
+def ready(daemon):
+    return daemon.logged("broker connected") and daemon.logged("reader online")
 
 
 class Cluster:
@@ -46,7 +51,8 @@ class Cluster:
             name = f"dock-{number:04}"
             daemon, wire = self.estate.gateway(name, self.table(number))
             self.daemons[name], self.visits[name] = daemon, Visits(wire, number)
-            wait(lambda d=daemon: d.logged("broker connected") and d.logged("reader online"), name)
+            if number % STARTED_AT_ONCE == STARTED_AT_ONCE - 1 or number == size - 1:
+                wait(lambda: all(map(ready, self.daemons.values())), "the gateways")
         for number, visits in enumerate(self.visits.values()):
             visits.begin(time.monotonic() + EVERY_S * number / size)
         report("Gateways", size)
@@ -73,16 +79,9 @@ class Cluster:
 
     def all_answer(self):
         result = run("send", "*/door", "get_temperature", "--config", self.operator)
+        print(result.stderr[:300], end="", file=sys.stderr)
         answers = map(json.loads, result.stdout.splitlines())
         return {a["target"] for a in answers if a["ok"]} == {f"{n}/door" for n in self.daemons}
-
-    def expected(self):
-        return {
-            (gateway, epc, event)
-            for gateway, visits in self.visits.items()
-            for epc in list(visits.shown)
-            for event in ("arrived", "departed")
-        }
 
     def got(self):
         return [(e["gateway"], e["epc"], e["event"]) for e in self.consumer.events()]
@@ -91,20 +90,21 @@ class Cluster:
         for visits in self.visits.values():
             visits.end()
         wait(lambda: all(visits.over for visits in self.visits.values()), "the last tags")
-        settle(lambda: self.expected() <= set(self.got()))
+        expected = due(self.visits)
+        settle(lambda: expected <= set(self.got()))
         stories = defaultdict(list)
         for gateway, epc, event in (got := self.got()):
             stories[gateway, epc].append(event)
         swapped = sum(story == ["departed", "arrived"] for story in stories.values())
         listed = json.loads(run("list", "--json", "--config", self.operator).stdout)
         online = sum(gateway["status"] == "online" for gateway in listed)
-        report("Events due from what the readers showed", len(self.expected()))
-        report("Missed", len(self.expected() - set(got)))
+        report("Events due from what the readers showed", len(expected))
+        report("Missed", len(expected - set(got)))
         report("Delivered twice", len(self.consumer.payloads) - len(got))
         report("Departures ahead of their arrival", swapped)
         report("Listed as online", online)
         report("Load average, cores", f"{os.getloadavg()[0]:.1f}, {os.cpu_count()}")
-        assert sorted(got) == sorted(self.expected()), "Events were lost, or made up."
+        assert sorted(got) == sorted(expected), "Events were lost, or made up."
         assert not swapped and online == len(self.daemons) and self.all_answer()
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from statistics import mean
 
 from tests.fleet.usage import cpu_s, memory_bytes, report
-from tests.fleet.visits import EVERY_S, Visits
+from tests.fleet.visits import EVERY_S, Visits, due
 from tests.support.deployed import Authority, Estate
 from tests.support.waiting import until
 
@@ -91,26 +91,18 @@ class Fleet:
         wait(lambda: all(visits.over for visits in self.visits.values()), "the last tags")
         settle(lambda: not self.missing(self.archive))
 
-    def expected(self):
-        return {
-            (gateway, epc, event)
-            for gateway, visits in self.visits.items()
-            for epc in list(visits.shown)
-            for event in ("arrived", "departed")
-        }
-
     def missing(self, *consumers):
         got = {(e["gateway"], e["epc"], e["event"]) for e in events(*consumers).values()}
-        return self.expected() - got
+        return due(self.visits) - got
 
     def check(self):
         """The plain subscription has every event, no other, and each gateway's in order."""
         unique = events(self.archive)
-        report("  Events due from what the readers showed, so far", len(self.expected()))
+        report("  Events due from what the readers showed, so far", len(due(self.visits)))
         report("  Missed by the plain subscription", len(self.missing(self.archive)))
         report("  Delivered to it twice", len(self.archive.on(TAGS)) - len(unique))
         assert not self.missing(self.archive), "Events were lost."
-        assert len(unique) == len(self.expected()), "There are events that no reader showed."
+        assert len(unique) == len(due(self.visits)), "There are events that no reader showed."
         numbers = defaultdict(list)
         for event in unique.values():
             numbers[event["gateway"]].append(event["seq"])

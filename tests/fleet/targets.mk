@@ -7,7 +7,7 @@ fleet: fleet-mosquitto fleet-cluster
 fleet-mosquitto: dev
 	$(BIN)/python -m tests.fleet.restart $(GATEWAYS)
 
-# The same on three nats-server nodes, each of which is killed in turn. About eight minutes.
+# The same on three nats-server nodes, each of which is killed in turn. About five minutes.
 fleet-cluster: dev
 	@PYTHON='$(PYTHON)' scripts/need-packages.sh cluster
 	$(BIN)/python -m tests.fleet.cluster $(GATEWAYS)

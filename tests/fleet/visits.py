@@ -45,3 +45,13 @@ class Visits:
             self._due += EVERY_S
             self._count += 1
             self._field.add(f"E2801170{self._number:08X}{self._count:08X}")
+
+
+def due(visits_by_gateway):
+    """Gateway, EPC and kind of each event that the readers' reports call for."""
+    return {
+        (gateway, epc, event)
+        for gateway, visits in visits_by_gateway.items()
+        for epc in list(visits.shown)
+        for event in ("arrived", "departed")
+    }

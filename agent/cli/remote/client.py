@@ -65,13 +65,9 @@ class Remote:
         self._client.close(cleanly=True)
 
     def subscribe(self, *topics: str) -> None:
-        """Raises only if the broker denies all of them.
-
-        At QoS 1, Mosquitto as it comes sends 1,020 retained messages and silently drops the rest.
-        The session is a clean one, so QoS 1 would bring nothing back after a reconnect either.
-        """
+        """Raises only if the broker denies all of them."""
         filters = [f"{self.config.base_topic}/{topic}" for topic in topics]
-        mids = [self._client.subscribe(each, 0) for each in filters]
+        mids = [self._client.subscribe(each) for each in filters]
         deadline = time.monotonic() + CONNECT_S
         while not all(mid in self._subscribed for mid in mids):
             if time.monotonic() > deadline:
