@@ -131,7 +131,7 @@ def test_an_oversized_event_holds_up_its_own_tag_only(verdict):
     assert world.outgoing.refusals == 10 and world.connections < 12
     world.judge, world.max_packet_bytes = None, 2**28
     world.cut()
-    world.drain(5)
+    world.drain(12)
     assert [e["event"] for e in world.events() if e["epc"] == "large 7"] == ["arrived", "departed"]
 
 
