@@ -68,6 +68,11 @@ class Channel(ABC, Generic[F]):
         """When the reader last sent something that shows it to be at work."""
         return self.heard_at
 
+    @property
+    def answer_due_at(self) -> float:
+        """Until when the reader may be busy with a round, and cannot be asked anything."""
+        return -math.inf
+
     @abstractmethod
     def notice(self, frame: F) -> bool:
         """Acts on a frame that came unasked. True if it cannot be a reply."""

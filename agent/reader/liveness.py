@@ -64,6 +64,9 @@ class Liveness:
 
     @property
     def probe_at(self) -> float:
+        return max(self._probe_wanted_at(), self._channel.answer_due_at)
+
+    def _probe_wanted_at(self) -> float:
         channel = self._channel
         if self.silent_at > max(self._probed_at, self._checked_at):
             return self.silent_at
