@@ -35,9 +35,7 @@ class Maintenance:
         if arguments.save and driver.baud_flash == "never":
             raise Failure("unsupported", "This reader cannot save its baud rate.")
         if driver.baud_flash == "at_once":
-            if not self._saving(arguments.save):
-                raise Failure("invalid", 'This reader saves its rate itself: add "save": true.')
-            session.flash.about_to_write()
+            self._count_write("rate", arguments.save)
         elif driver.baud_flash == "on_save":
             self._prepare_move({"baud": session.line.baud}, arguments.save)
         session.finder.expect((session.line.baud, driver.address), (baud, driver.address))
@@ -51,13 +49,17 @@ class Maintenance:
         session, driver, address = self._session, connected.driver, arguments.address
         if address in session.finder.taken_addresses():
             raise Failure("invalid", f"Address {address} is public or taken on this shared line.")
-        if address != driver.own_address:
+        at_once = driver.baud_flash == "at_once" and address != driver.own_address
+        if at_once:
+            self._count_write("address", arguments.save)
+        elif address != driver.own_address:
             self._prepare_move({"address": driver.own_address}, arguments.save)
+        if address != driver.own_address:
             session.finder.expect((session.line.baud, driver.address), (session.line.baud, address))
             session.durable()
             driver.set_address(address)
             session.finder.found(driver)
-        return {"address": address, "saved": self._save_if(connected, arguments.save)}
+        return {"address": address, "saved": at_once or self._save_if(connected, arguments.save)}
 
     def factory_reset(self, connected: Connected, _arguments: Arguments) -> Result:
         session, driver = self._session, connected.driver
@@ -75,6 +77,11 @@ class Maintenance:
 
     def _saving(self, save: bool | None) -> bool:
         return bool(save) or self._session.wanted.save
+
+    def _count_write(self, what: str, save: bool | None) -> None:
+        if not self._saving(save):
+            raise Failure("invalid", f'This reader saves its {what} itself: add "save": true.')
+        self._session.flash.about_to_write(only=())
 
     def _prepare_move(self, before: dict[str, int], save: bool | None) -> None:
         if self._saving(save):

@@ -41,12 +41,27 @@ class Register:
     """Takes the wanted ones of `names`, and all current settings."""
     check: Callable[[Values, Values], Values] = lambda wanted, _current: wanted
     """Sends nothing. Returns the wanted values as `read` would, or raises `Failure`."""
-    flash: Literal["on_save", "at_once", "never"] = "on_save"
-    """`at_once`: writing it saves all settings, and `Driver.restart` must follow."""
+    flash: Literal["on_save", "at_once", "each", "never"] = "on_save"
+    """`at_once`: writing it saves all settings, and `Driver.restart` must follow.
+
+    `each`: `write` is one flash write, of these settings alone, and sends its request only once.
+    """
     blind: Callable[[str, Any], bool] = lambda _name, _value: False
-    """Whether this value cannot be read back, and so is sent again whenever in doubt."""
+    """Whether this value cannot be read back. Unless it is in flash, it is sent again on doubt."""
     overrides: str | None = None
     """The setting that this one overrides for a time. Writing that one ends the override."""
+    temporary: Callable[[Values, Values], None] | None = None
+    """With `each`: sets RAM alone, which `read` then shows. `write` follows only to save."""
+    temporary_takes: Callable[[Values], bool] = lambda _values: True
+
+    @property
+    def only_in_flash(self) -> bool:
+        """Whether no reboot can change it."""
+        return self.flash == "at_once" or (self.flash == "each" and not self.temporary)
+
+    def writes_flash(self, values: Values) -> bool:
+        """Whether these values cannot be set without a flash write."""
+        return self.only_in_flash or not self.temporary_takes(values)
 
 
 def unsupported(what: str) -> Failure:
@@ -70,6 +85,7 @@ class Driver(ABC):
         self.limits: dict[str, Any] = {}
         """For controls: `min_power_dbm`, `max_power_dbm`, `regions`, `bauds`, `pins`."""
         self.baud_flash: Literal["on_save", "at_once", "never"] = "never"
+        """How a new rate is kept, and a new address."""
         self.cycle_s = 0.0
         """How long it takes until every antenna has had its turn, where the driver gives turns."""
         self.can_stop = True
@@ -124,7 +140,7 @@ class Driver(ABC):
         """Undoes passing state that a failed command left, so that no save can keep it."""
 
     def save(self) -> None:
-        """Feature `save`. Writes all settings to flash."""
+        """Feature `save`. Writes all settings to flash. Not called if registers are `each`."""
         raise unsupported("save its settings")
 
     def restart(self) -> None:

@@ -1,6 +1,6 @@
 """What is known of a reader's flash, which cannot be read back, and the budget for writing it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from agent.model.clock import Clock
 from agent.model.errors import Failure
@@ -77,26 +77,27 @@ class Flash:
             self.unsaved = {n: value for n, value in self.unsaved.items() if n not in same}
             self.store()
 
-    def check_budget(self) -> None:
+    def check_budget(self, writes: int = 1) -> None:
         now, wall = self._times()
         self._recent = [
             (at, then)
             for at, then in self._recent
             if now - at < DAY_S and not (wall and then and wall - then >= DAY_S)
         ]
-        if len(self._recent) >= self._per_day:
+        if len(self._recent) + writes > self._per_day:
             raise Failure(
                 "busy",
                 f"The budget of {self._per_day} flash writes a day is used up. Change settings "
                 "without saving, or raise max_flash_writes_per_day in the file.",
             )
 
-    def about_to_write(self) -> None:
-        """Counts a write. Until it is known to be done, so is what flash holds."""
+    def about_to_write(self, only: Collection[str] | None = None) -> None:
+        """Counts a write, of all settings or some. Until it is done, flash may hold anything."""
         self.check_budget()
         self._recent.append(self._times())
         self.writes += 1
-        self._before_write, self.unsaved = self.unsaved, dict.fromkeys(self.unsaved)
+        self._before_write = self.unsaved
+        self.unsaved = self.unsaved | {n: None for n in self.unsaved if only is None or n in only}
         self.store()
         self._durable()
 
@@ -106,8 +107,9 @@ class Flash:
         self.writes -= 1
         self.store()
 
-    def written(self) -> None:
-        self.unsaved, self._retry_at = {}, 0.0
+    def written(self, only: Collection[str] | None = None) -> None:
+        self.unsaved = {n: v for n, v in self.unsaved.items() if only is not None and n not in only}
+        self._retry_at = 0.0
         self.store()
         self._durable()
 

@@ -34,7 +34,7 @@ class Inspection:
             return not self._differs(witness)
         names = {*wanted, *self._flash.unsaved}
         registers = (r for r in self._registers() if in_full or names.intersection(r.names))
-        return not any(map(self._differs, registers)) and not self._flash.unread
+        return not any(map(self._differs, registers)) and not self._ram.unread_in_ram()
 
     @property
     def lost(self) -> bool:
@@ -45,7 +45,7 @@ class Inspection:
         self._lost = False
 
     def _registers(self) -> list[Register]:
-        return [r for r in self._driver.registers if r.flash != "at_once" and self._ram.tells(r)]
+        return [r for r in self._driver.registers if not r.only_in_flash and self._ram.tells(r)]
 
     def _witness(self) -> Register | None:
         """A register that is known to differ from flash, so that any reboot would show in it."""

@@ -41,7 +41,13 @@ class Ram:
     def forget_all_but(self, wanted: Values) -> None:
         """A reader that was away may have lost its passing settings."""
         keep = {*wanted, *(name for r in self.overrides() for name in (r.overrides, *r.names))}
-        self._flash.set_unread({n: v for n, v in self._flash.unread.items() if n in keep})
+        lost = self.unread_in_ram() - keep
+        self._flash.set_unread({n: v for n, v in self._flash.unread.items() if n not in lost})
+
+    def unread_in_ram(self) -> set[str]:
+        """The settings that a reboot may undo without anyone being able to tell."""
+        lasting = {name for r in self._driver.registers if r.only_in_flash for name in r.names}
+        return self._flash.unread.keys() - lasting
 
     def refresh(self, registers: Iterable[Register]) -> None:
         for register in registers:
@@ -74,7 +80,7 @@ class Ram:
         if register.overrides:
             self._prepare_override(register, values)
         try:
-            self._insist(lambda: register.write(values, self.current))
+            self._insist(lambda: (register.temporary or register.write)(values, self.current))
         except Failure as failure:
             if register.overrides and not isinstance(failure, NoAnswer):
                 self.end_override(register)

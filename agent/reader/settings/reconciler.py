@@ -16,6 +16,7 @@ from agent.reader.settings.inspection import Inspection
 from agent.reader.settings.overrides import Overrides
 from agent.reader.settings.ram import Ram
 from agent.reader.settings.refusals import Refusals, Retry, blame
+from agent.reader.settings.setters import FlashSetters
 
 
 @dataclass
@@ -30,6 +31,10 @@ class _Step:
     values: Values
     changed: list[str]
 
+    @property
+    def writes_flash(self) -> bool:
+        return self.register.writes_flash(self.values)
+
 
 class Reconciler:
     """`NoAnswer` always ends an attempt: whoever reconnects begins it anew."""
@@ -41,6 +46,7 @@ class Reconciler:
         self._overrides = overrides
         self._ram = Ram(driver, flash)
         self._inspection = Inspection(driver, self._ram, flash)
+        self._setters = FlashSetters(driver, self._ram, flash)
         self._refused = Refusals(driver.channel.link.now)
         self._loss_taken = False
 
@@ -140,23 +146,27 @@ class Reconciler:
         plan = self._plan(settings, wanted.save, resend=False, refusals=None)
         steps = [step for step in plan if not stuck.issuperset(step.values)]
         was = self.current
-        if wanted.save and any(_lasts(step) for step in steps):
-            self._flash.check_budget()
+        if wanted.save and (writes := sum(map(_lasts, steps))):
+            self._flash.check_budget(writes if self._setters.apply else 1)
         try:
             outcome = self._carry_out(steps, settings, refusals=None)
         except NoAnswer:
             raise
         except Failure:
-            self._undo(steps, was)
+            self._undo(steps, was, wanted.save)
             raise
         self._refused.drop(self._refused.keys() - stuck)
         self._refused.schedule(self._retries(), ())
-        if wanted.save and self._flash.unsaved and not outcome.saved:
+        if wanted.save and self._flash.unsaved:
             outcome.saved = self._try_save()
         return outcome
 
     def save(self) -> None:
-        """One flash write, with no passing state in it."""
+        """In one flash write if the reader can, and with no passing state in it."""
+        if self._setters.apply:
+            self._setters.save()
+            self._refused.pop("save", None)
+            return
         with self._flash_write():
             self._driver.save()
 
@@ -170,8 +180,12 @@ class Reconciler:
         return {name for name, retry in self._retries().items() if retry == "flash"}
 
     def _retries(self) -> dict[str, Retry]:
-        registers = self._driver.registers
-        return {n: "flash" if r.flash == "at_once" else "ram" for r in registers for n in r.names}
+        settings = self._settings()
+        return {
+            name: "flash" if register.writes_flash(self._wanted_of(register, settings)) else "ram"
+            for register in self._driver.registers
+            for name in register.names
+        }
 
     def _save_due(self) -> bool:
         save = self._overrides.wanted.save and "save" in self._driver.features
@@ -181,18 +195,18 @@ class Reconciler:
         self, with_flash: bool, resend: bool, tried: Collection[Retry] = ()
     ) -> list[str]:
         save, refused = self._overrides.wanted.save, self._refused
-        registers = [r for r in self._driver.registers if with_flash or r.flash != "at_once"]
+        registers = [r for r in self._driver.registers if with_flash or not r.only_in_flash]
         left_out = set() if with_flash else self._costly()
         settings = {name: value for name, value in self._settings().items() if name not in left_out}
         self._ram.refresh(registers)
         self._inspection.reset()
         self._loss_taken = False
         refused.drop(refused.keys() - left_out - {"save"})
-        steps = list(self._plan(settings, save, resend, refused))
+        steps = list(self._plan(settings, save, resend, refused, with_flash))
         outcome = self._carry_out(steps, settings, refused)
         if self.over_limit and "power_dbm" in settings:  # The limit itself may be taken.
             del settings["power_dbm"]
-            self._carry_out(list(self._plan({}, save, False, {})), settings, {})
+            self._carry_out(list(self._plan({}, save, False, {}, with_flash)), settings, {})
         if save and "save" not in self._driver.features:
             refused["save"] = _cannot_save()
         elif self._save_due():
@@ -213,7 +227,12 @@ class Reconciler:
         return True
 
     def _plan(
-        self, settings: Values, save: bool, resend: bool, refusals: dict[str, Failure] | None
+        self,
+        settings: Values,
+        save: bool,
+        resend: bool,
+        refusals: dict[str, Failure] | None,
+        with_flash: bool = True,
     ) -> Iterator[_Step]:
         """Checks everything before anything is sent."""
         current, registers = self.current, self._driver.registers
@@ -222,28 +241,28 @@ class Reconciler:
                 raise Failure("unsupported", "is not a setting of this reader")
         rewritten: set[str] = set()
         for register in sorted(registers, key=lambda register: _rank(register, current)):
-            values = self._capped(
-                register, {n: settings[n] for n in register.names if n in settings}
-            )
-            if not values:
+            values = self._wanted_of(register, settings)
+            if not values or (register.writes_flash(values) and not with_flash):
                 continue
             with blame(next(iter(values)), refusals):
                 if self._ram.unreadable.intersection(values):
                     raise Failure("reader_error", "cannot be read from the reader")
                 values = register.check(values, {**current, **settings})
                 changed = [name for name, value in values.items() if current.get(name) != value]
-                if changed and register.flash == "at_once":
+                if changed and register.writes_flash(values):
                     if not save:
                         reason = "is always written to flash, so it needs save = true"
                         raise Failure("invalid", reason, setting=changed[0])
                     self._flash.check_budget()
                 unsure = resend and any(register.blind(*item) for item in values.items())
+                unsure &= not register.only_in_flash
                 if changed or unsure or register.overrides in rewritten:
                     rewritten.update(values)
                     yield _Step(register, values, changed)
 
-    def _capped(self, register: Register, values: Values) -> Values:
+    def _wanted_of(self, register: Register, settings: Values) -> Values:
         """A power that is left alone is still held to `max_power_dbm`."""
+        values = {name: settings[name] for name in register.names if name in settings}
         power, limit = self.current.get("power_dbm"), self._overrides.config.max_power_dbm
         if values or "power_dbm" not in register.names or limit is None or highest(power) <= limit:
             return values
@@ -259,6 +278,8 @@ class Reconciler:
                 self._ram.end_override(register)
                 outcome.changed.append(register.names[0])
         current = self.current
+        singly = [step for step in steps if step.register.flash == "each" and step.writes_flash]
+        steps = [step for step in steps if step not in singly]
         self._flash.about_to_change(
             {n: current.get(n) for step in steps if _lasts(step) for n in step.changed}
         )
@@ -268,6 +289,11 @@ class Reconciler:
                 self._ram.write(step.register, step.values)
                 self._ram.verify(step.values)
                 outcome.changed += step.changed
+        for step in singly:
+            with blame(step.changed[0], refusals):
+                self._setters.write(step.register, step.values)
+                outcome.changed += step.changed
+                outcome.saved = True
         if last:
             with blame(last[0].changed[0], refusals), self._flash_write():
                 self._write_lasting(last)
@@ -313,7 +339,7 @@ class Reconciler:
                 for register in overrides:
                     self._ram.write(register, {name: unread[name] for name in register.names})
 
-    def _undo(self, steps: list[_Step], was: Values) -> None:
+    def _undo(self, steps: list[_Step], was: Values, save: bool) -> None:
         self._ram.refresh(self._driver.registers)
         asked = {name for step in steps for name in step.changed}
         undo = []
@@ -322,7 +348,7 @@ class Reconciler:
             changed = [name for name, value in old.items() if self.current.get(name) != value]
             changed = [name for name in changed if name in asked] or changed
             touched = any(step.register.names == (register.overrides,) for step in steps)
-            if changed or (old and touched):
+            if (changed or (old and touched)) and (save or not register.writes_flash(old)):
                 undo.append(_Step(register, old, changed))
         undo.sort(key=lambda step: _rank(step.register, was))
         self._carry_out(undo, was, refusals={})
@@ -331,7 +357,7 @@ class Reconciler:
 def _rank(register: Register, current: Values) -> tuple[bool, bool, bool]:
     """What saves by itself goes last, and what could not be put back as late as it can."""
     unknown = any(name not in current for name in register.names)
-    return register.flash == "at_once", bool(register.overrides), unknown
+    return register.only_in_flash, bool(register.overrides), unknown
 
 
 def _lasts(step: _Step) -> bool:
