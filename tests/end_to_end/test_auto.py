@@ -8,6 +8,7 @@ import pytest
 from agent.line.line import Line
 from agent.line.probing import Prober, usual_bauds
 from agent.protocols.registry import FAMILIES
+from agent.simulator.field import Field
 from agent.simulator.registry import DEVICES
 from agent.simulator.wire import Wire
 from tests.support.program import run
@@ -138,7 +139,7 @@ def test_another_reader_in_its_place_is_noticed(site):
     site.start()
     for name, family in successors.items():
         with site.wires[name].lock:
-            site.wires[name].devices[:] = [with_tag(family)]
+            site.wires[name].devices[:] = [with_tag(family, field=Field(1))]
     for name, family in successors.items():
         site.wait(f"{name}/tag", epc=EPC)
         state = site.wait(f"{name}/state", protocol=family, inventory="running")

@@ -28,7 +28,7 @@ def test_a_visit_is_one_arrival_and_one_departure(site):
     assert departed.items() >= {**same, "event": "departed", "seq": 2, "peak_rssi_dbm": -73}.items()
     assert arrived["rssi_dbm"] == -73 and 902_000 < arrived["frequency_khz"] < 929_000
     assert departed["reads"] > 10 and departed["dwell_s"] > 0 and arrived["id"] != departed["id"]
-    assert TIME.fullmatch(arrived["time"]) and "first_seen" not in arrived
+    assert TIME.fullmatch(arrived["time"]) and arrived["first_seen"] <= arrived["time"]
     assert departed["first_seen"] < departed["last_seen"] < departed["time"]
     assert {message.qos for message in site.watcher.on(site.topic("door/tag"))} == {1}
 

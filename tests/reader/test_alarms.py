@@ -118,8 +118,8 @@ def test_inventory_that_keeps_failing_raises_an_alarm(family, code):
 class TwoLines:
     """Two readers on lines of their own, which share one store."""
 
-    def __init__(self):
-        self.devices = [DEVICES["ucm60x"](Field(seed)) for seed in (1, 2)]
+    def __init__(self, seeds=(1, 2)):
+        self.devices = [DEVICES["ucm60x"](Field(seed)) for seed in seeds]
         self.gateways = []
         for name, device, epc in zip(("door", "yard"), self.devices, (EPC, OTHER), strict=True):
             device.field.add(epc)
@@ -157,6 +157,11 @@ def test_readers_that_swapped_ports_are_paused_until_they_are_back():
     for gateway in lines.gateways:
         assert gateway.story(alarm="reader_swapped") == ["raised", "cleared"]
         assert [e["event"] for _, e in gateway.events if "epc" in e] == ["arrived"]
+
+
+def test_modules_that_all_have_one_id_are_not_taken_for_swapped():
+    for gateway in TwoLines(seeds=(1, 1)).gateways:
+        assert gateway.story() == ["arrived"]
 
 
 def test_a_swap_on_purpose_is_accepted_once_for_both():

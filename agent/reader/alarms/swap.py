@@ -29,11 +29,10 @@ class SwapAlarm:
         self.review()
 
     def review(self) -> None:
-        notes = self._notes
-        owners = [
-            name for name in notes.names(READER_ID) if notes.get(READER_ID, name) == self._found
-        ]
-        if not owners or self._name in owners:
+        ids = {name: self._notes.get(READER_ID, name) for name in self._notes.names(READER_ID)}
+        owners = [name for name, uuid in ids.items() if uuid == self._found]
+        # Cheap modules may all have one id, so only a change of id counts.
+        if not owners or self._name in owners or self._name not in ids:
             self.accept()
             return
         message = (
@@ -44,6 +43,6 @@ class SwapAlarm:
         self._alarms.raise_("reader_swapped", message=message)
 
     def accept(self) -> None:
-        if self._found:
-            self._notes.put(READER_ID, self._name, self._found)
+        had = self._notes.get(READER_ID, self._name)
+        self._notes.put(READER_ID, self._name, self._found or had or "")
         self._alarms.clear("reader_swapped")
