@@ -14,6 +14,7 @@ from agent.events.labels import Labels
 from agent.events.removed_readers import end_removed_readers
 from agent.events.storage_alarms import StorageAlarms
 from agent.integrations.interface import Integration
+from agent.integrations.rules.integration import Rules
 from agent.model.bus import Subscriber
 from agent.model.errors import ConfigError
 from agent.model.worker import Wakeup, Worker
@@ -76,7 +77,8 @@ class Daemon:
             readers.queues,
         )
         self._connection.on_connected.append(self._health.publish)
-        self._integrations = list(self._optional_parts())
+        rules = Rules(config, readers, self._events.clock, publisher.on_second_response)
+        self._integrations = [rules, *self._optional_parts()]
         self._bus += [publisher, *self._integrations]
         for queue in readers.queues.values():
             queue.reporter.update()

@@ -1,14 +1,16 @@
 """A reader's queue of requests: each gets one answer, and none starves inventory."""
 
 from collections import deque
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
 
 from agent.commands.actions import Actions
 from agent.commands.firmware_images import FirmwareImages
 from agent.commands.request import Request
+from agent.commands.timed_outputs import TimedOutputs
 from agent.config.models import Config
 from agent.model.bus import Bus
-from agent.model.commands import Result
+from agent.model.commands import Result, SetOutput
 from agent.model.errors import Failure, LineError, NoAnswer, Stopping
 from agent.reader.reporter import Reporter
 from agent.reader.session import Session
@@ -18,6 +20,8 @@ MAX_WAITING = 32
 MAX_WAIT_S = 20.0
 _BURST_S = 0.3
 _READING_BETWEEN_S = 0.1
+_LASTING = ("carrier", "sleep", "upgrade")
+"""No output could go back during these, so it does before."""
 
 
 class CommandQueue:
@@ -27,6 +31,7 @@ class CommandQueue:
         self._now = session.line.now
         self._images = FirmwareImages(config.firmware_dir)
         self._actions = Actions(session, self.reporter, bus, self._images)
+        self._outputs = TimedOutputs(session, bus)
         self._waiting: deque[tuple[Request, float]] = deque()
         """Each with the time at which it came."""
         self._new_file: deque[Config] = deque(maxlen=1)
@@ -55,6 +60,10 @@ class CommandQueue:
 
     def serve(self) -> float:
         """Answers what is waiting, and returns for how long it can be left alone."""
+        self._put_back_outputs()
+        return min(self._serve_requests(), self._outputs.wait_s)
+
+    def _serve_requests(self) -> float:
         self._actions.end_scans()
         if self._new_file:
             config = self._new_file.popleft()
@@ -68,6 +77,7 @@ class CommandQueue:
         if began < self._serve_at:
             return self._serve_at - began
         while self._waiting and self._now() - began < _BURST_S and not self._between_connections():
+            self._put_back_outputs(early=self._waiting[0][0].command in _LASTING)
             self._answer(*self._waiting.popleft())
         connected = self.session.connected
         if connected and not connected.radio.running and self.session.state is ReaderState.RUNNING:
@@ -76,10 +86,17 @@ class CommandQueue:
         return max(0.01, self._serve_at - self._now()) if self._waiting else 1.0
 
     def close(self) -> None:
+        with suppress(LineError, Stopping):
+            self._put_back_outputs(early=True)
+        self._outputs.close()
         self._closed = Failure("offline", "The gateway is shutting down")
         self._actions.end_scans(all_of_them=True)
         while self._waiting:
             self._waiting.popleft()[0].finish(self._closed)
+
+    def _put_back_outputs(self, early: bool = False) -> None:
+        for request in self._outputs.due(early):
+            self._answer(request, self._now())
 
     def _between_connections(self) -> bool:
         """At start and after a reboot, a request waits for the reader until it counts as gone."""
@@ -116,7 +133,10 @@ class CommandQueue:
             self._closed = Failure("busy", "The reader is being upgraded")
         try:
             with self._masking(request):
-                return self._actions.run(request)
+                run = partial(self._actions.run, request)
+                if isinstance(request.arguments, SetOutput):
+                    return self._outputs.carry_out(request.arguments, run)
+                return run()
         finally:
             self._closed = None
 

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from agent.config.broker import BrokerConfig, Topic
 from agent.config.names import parse_epc, parse_name
+from agent.config.rules import MAX_RULES, Rule
 from agent.model.commands import DEFAULT_PERMISSIONS, Permission
 from agent.model.mistakes import did_you_mean, shown
 from agent.model.options import DAY_S, Wanted
@@ -143,6 +144,7 @@ class Config(Model):
         Annotated[str, Field(min_length=1, max_length=100)],
         Annotated[list[str], Field(min_length=1), LISTED],
     ] = Field(default_factory=dict)
+    rules: list[Rule] = Field(default_factory=list, max_length=MAX_RULES)
     homeassistant: HomeAssistantConfig = Field(default_factory=HomeAssistantConfig)
     metrics: MetricsConfig = Field(default_factory=MetricsConfig)
     log: LogConfig = Field(default_factory=LogConfig)
@@ -175,6 +177,8 @@ class Config(Model):
             if len(readers) > 1:
                 _check_shared_line(readers)
         self.zone_layout()
+        for number, rule in enumerate(self.rules):
+            rule.check_names(f"rules[{number}]", self.readers, self.zones)
         return self
 
     def lines(self) -> list[dict[str, ReaderConfig]]:

@@ -2,7 +2,6 @@
 
 from collections import OrderedDict
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from agent.events.labels import Labels
 from agent.events.moments import corrected, moment, seconds_since
@@ -17,10 +16,8 @@ _PAUSES = 0.1
 _PROOF_LAG_S = 1.0
 
 
-class _Departure(NamedTuple):
-    visit: Visit
-    away_from: float
-    watched_s: float
+_Departure = tuple[Visit, float, float, float]
+"""With the monotonic time, the reading clock and the time watched, as they stood then."""
 
 
 class Sightings:
@@ -41,8 +38,13 @@ class Sightings:
         self._unnamed: OrderedDict[bytes, _Departure] = OrderedDict()
         """The latest, as a tag often gets its name just after it was held up."""
         self._watched_earlier_s = notes.get(WATCHED, reader) or 0.0
+        self._waited_s = 0.0
         self._followed: object = None
         self._synced = False
+
+    def waited(self, seconds: float) -> None:
+        """While the trigger's input says that nothing has come, the reader counts as watching."""
+        self._waited_s += seconds
 
     def latest(self, epc: bytes, visit: Visit | None) -> Sighting | None:
         """`visit` is the tag's, if it is present."""
@@ -72,14 +74,7 @@ class Sightings:
         return self._stage(visit.read.epc, self._of_visit(visit))
 
     def departed(self, visit: Visit, named: bool, now: float) -> Encoded:
-        """A tag is not away while it counts as present and nobody looks.
-
-        Otherwise a parked car would have been away for hours at its first gap after an outage.
-        """
-        unread_s = self._reading.proven - visit.clock
-        watched_since = (now - visit.last) * (1 - _PAUSES) < unread_s + _PROOF_LAG_S
-        away_from = visit.last if watched_since and visit.read_in_this_run else now - unread_s
-        departure = _Departure(visit, away_from, self._watched_s - unread_s)
+        departure = visit, now, self._reading.proven, self._watched_s
         epc = visit.read.epc
         self._unnamed.pop(epc, None)
         if named:
@@ -118,7 +113,7 @@ class Sightings:
 
     @property
     def _watched_s(self) -> float:
-        return self._watched_earlier_s + self._reading.proven
+        return self._watched_earlier_s + self._waited_s + self._reading.proven
 
     def _of_visit(self, visit: Visit) -> Sighting:
         antenna = visit.read.antenna
@@ -129,9 +124,17 @@ class Sightings:
         return Sighting(read, antenna, interrupted=visit.interrupted)
 
     def _of_departure(self, departure: _Departure) -> Sighting:
-        away_from, watched_s = moment(self._clock, departure.away_from), departure.watched_s
-        sighting = self._of_visit(departure.visit)
-        return sighting._replace(away_from=away_from, watched_s=round(watched_s, 3))
+        """A tag is not away while it counts as present and nobody looks.
+
+        Otherwise a parked car would have been away for hours at its first gap after an outage.
+        """
+        visit, now, proven, watched_s = departure
+        unread_s = proven - visit.clock
+        watched_since = (now - visit.last) * (1 - _PAUSES) < unread_s + _PROOF_LAG_S
+        away_from = visit.last if watched_since and visit.read_in_this_run else now - unread_s
+        return self._of_visit(visit)._replace(
+            away_from=moment(self._clock, away_from), watched_s=round(watched_s - unread_s, 3)
+        )
 
     def _stored(self, epc: bytes) -> Sighting | None:
         sighting = self._notes.get(SIGHTING, self._prefix + epc.hex().upper())

@@ -44,7 +44,8 @@ def restore(reader: str, store: Store, now: float) -> Iterator[Visit]:
 
 
 def row_of(visit: Visit, to_wall: float) -> bytes:
-    return encode(_present_tag(visit, visit.wall_times(to_wall)))
+    first, last, _ = visit.wall_times(to_wall)
+    return encode(_present_tag(visit, first, last))
 
 
 def batch_of(
@@ -53,13 +54,13 @@ def batch_of(
     """Replaces all that is stored of the reader's visits."""
     rows, details = {}, {}
     for visit in visits:
-        times, epc = visit.wall_times(to_wall), visit.read.epc
-        rows[epc] = encode(tag := _present_tag(visit, times))
+        (first, last, peak), epc = visit.wall_times(to_wall), visit.read.epc
+        rows[epc] = encode(tag := _present_tag(visit, first, last))
         if visit.peak_dbm != NO_PEAK or visit.tid or visit.interrupted:
             details[epc.hex()] = VisitDetails(
                 tag.first_seen,
                 tag.reads,
-                None if times.peak is None else round(times.peak, 3),
+                None if peak is None else round(peak, 3),
                 visit.peak_antenna,
                 visit.tid,
                 visit.shared_epc,
@@ -69,6 +70,6 @@ def batch_of(
     return Batch((), reader, rows, replace_present=True, notes=notes)
 
 
-def _present_tag(visit: Visit, times: WallTimes) -> PresentTag:
-    read, span = visit.read, (round(times.first, 3), round(times.last, 3))
+def _present_tag(visit: Visit, first: float, last: float) -> PresentTag:
+    read, span = visit.read, (round(first, 3), round(last, 3))
     return PresentTag(*span, read.pc, read.antenna, visit.reads, visit.peak_dbm)

@@ -136,6 +136,7 @@ class TagEvents:
 
     def _publish(self, changes: list[Change]) -> None:
         now, to_wall, name, sightings = self._now(), self._to_wall(), self._name, self.sightings
+        late_before = self._late_before(now)
         events: list[Event] = []
         present: dict[bytes, bytes | None] = {}
         notes: dict[str, bytes | None] = {}
@@ -148,9 +149,10 @@ class TagEvents:
                     notes |= sightings.present(visit)
             elif kind == "departed":
                 present[visit.read.epc] = None
-                if visit.last < self._late_before(now) or not visit.read_in_this_run:
+                if visit.last < late_before or not visit.read_in_this_run:
                     fields["late"] = True
-                notes |= sightings.departed(visit, "name" in fields, now)
+                if sighting := sightings.departed(visit, "name" in fields, now):
+                    notes |= sighting
             events.append({"event": kind, "reader": name, **fields})
         self._events.emit(self._topic, events, Batch((), name, present, notes=notes))
 

@@ -1,5 +1,6 @@
 """Every command: its arguments and the permission that it needs."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -90,13 +91,51 @@ class GetGpio(Arguments):
     pin: Annotated[int, Field(ge=1, le=4), NUMBER] | None = None
 
 
-class SetGpio(Arguments):
+class SetOutput(Arguments):
+    duration_s: Annotated[
+        Annotated[float, Field(gt=0, le=86400), NUMBER] | None,
+        Field(description="After this long, the output goes to the opposite level"),
+    ] = None
+
+    @property
+    @abstractmethod
+    def output(self) -> int:
+        """The pin, or 0 for the relay."""
+
+    @property
+    @abstractmethod
+    def level(self) -> bool: ...
+
+
+class SetGpio(SetOutput):
     pin: Annotated[int, Field(ge=1, le=4), NUMBER]
     value: bool | Literal[0, 1, "input"]
 
+    @model_validator(mode="after")
+    def _can_go_back(self) -> Self:
+        if self.value == "input" and self.duration_s:
+            raise ValueError('cannot have duration_s with the value "input"')
+        return self
 
-class SetRelay(Arguments):
+    @property
+    def output(self) -> int:
+        return self.pin
+
+    @property
+    def level(self) -> bool:
+        return bool(self.value)
+
+
+class SetRelay(SetOutput):
     on: bool
+
+    @property
+    def output(self) -> int:
+        return 0
+
+    @property
+    def level(self) -> bool:
+        return self.on
 
 
 class Beep(Arguments):

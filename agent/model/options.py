@@ -15,6 +15,14 @@ Celsius = Annotated[float, Field(ge=-40, le=150), NUMBER]
 DAY_S = 86400
 
 
+class TriggerOptions(Model):
+    """Read only while an input is active, and for `hold_s` after."""
+
+    pin: Annotated[int, Field(ge=1, le=4), NUMBER] = 1
+    level: Annotated[Literal["high", "low"], choice()] = "high"
+    hold_s: Annotated[float, Field(ge=0, le=DAY_S), NUMBER] = 5
+
+
 class InventoryOptions(Model):
     """How the reader looks for tags."""
 
@@ -26,6 +34,7 @@ class InventoryOptions(Model):
     rest_ms: Annotated[int, Field(ge=0, le=255), NUMBER] = 0
     period_ms: Annotated[int, Field(ge=50, le=1500), NUMBER] = 300
     record_layout: Annotated[Literal["auto", "fixed", "length", "temperature"], choice()] = "auto"
+    trigger: TriggerOptions | None = None
 
 
 class TagOptions(Model):

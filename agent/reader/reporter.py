@@ -40,6 +40,8 @@ class Reporter:
         self._updated_at, refused = session.line.now(), {}
         if session.online and (connected := session.connected):
             refused = connected.reconciler.refusals()
+            if why := connected.input.refusal:
+                refused["trigger"] = why
             if connected.driver.registers is not self._registers:
                 self._describe(connected.driver)
             self._described["settings"] = connected.reconciler.current

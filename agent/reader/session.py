@@ -31,6 +31,7 @@ from agent.reader.settings.pending import PendingChanges
 from agent.reader.settings.reconciler import Reconciler
 from agent.reader.state import ReaderState, Trigger, activity, after, allows
 from agent.reader.thermometer import Thermometer
+from agent.reader.trigger_input import TriggerInput
 from agent.store.notes import ConfigChange
 
 _CHORES_S = 0.1
@@ -45,6 +46,7 @@ class Connected:
     reconciler: Reconciler
     radio: Radio
     thermometer: Thermometer
+    input: TriggerInput
 
 
 class Session:
@@ -112,7 +114,9 @@ class Session:
             if (due := self._search.due) and (driver := self._search.attempt()):
                 self._set_up(driver)
             return due
-        reads = allows(self._state, "run") and self._order() == "run"
+        if (awake := allows(self._state, "run")) and self._order() != "stop":
+            timeout_s = min(timeout_s, connected.input.watch())
+        reads = awake and self._order() == "run"
         try:
             with suppress(Unstoppable):  # Then it is still reading, and its reports still count.
                 if not reads:
@@ -260,7 +264,8 @@ class Session:
             self.garbled,
         )
         thermometer = Thermometer(driver, radio, self.temperature)
-        self._connected = connected = Connected(driver, reconciler, radio, thermometer)
+        trigger = TriggerInput(driver, radio, self.overrides, self.tags.sightings.waited)
+        self._connected = connected = Connected(driver, reconciler, radio, thermometer, trigger)
         self._take("found")
         try:
             driver.prepare()
@@ -291,10 +296,14 @@ class Session:
         on = self.wanted.inventory.enabled if self._ordered_on is None else self._ordered_on
         if not (on or self.tags.scanning):
             return "stop"
-        return "pause" if self.temperature.pauses or self.barred else "run"
+        return "pause" if self._held_off() or self.barred else "run"
+
+    def _held_off(self) -> bool:
+        waits = self._connected is not None and self._connected.input.waiting
+        return self.temperature.pauses or (waits and not self.tags.scanning)
 
     def _wants_reports(self) -> bool:
-        return self._order() != "stop" and not (self.temperature.pauses or self.swap.standing)
+        return self._order() != "stop" and not (self._held_off() or self.swap.standing)
 
     def _rest_if_ordered(self, connected: Connected) -> None:
         if self._order() != "run":

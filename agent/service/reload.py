@@ -7,7 +7,7 @@ from agent.model.options import Wanted
 
 _GATEWAY_KEYS = (
     "heartbeat_s", "allow", "firmware_dir", "names_file", "names_encoding", "names", "zones",
-    "zone_margin_db", "log",
+    "zone_margin_db", "rules", "log",
 )  # fmt: skip
 _READER_KEYS = (*Wanted.model_fields, "max_power_dbm", "max_flash_writes_per_day")
 
@@ -24,9 +24,11 @@ def split(running: Config, loaded: Config) -> tuple[Config, list[str]]:
         else:
             waiting.append(f"readers.{name}")
     update = {**_values(loaded, _GATEWAY_KEYS), "readers": readers}
-    if loaded.readers.keys() - readers.keys() and loaded.zones != running.zones:
-        update["zones"] = running.zones  # They may name a reader that is not running yet.
-        waiting.append("zones")
+    if loaded.readers.keys() - readers.keys():  # These may name a reader that is not running yet.
+        for key in ("zones", "rules"):
+            if update[key] != getattr(running, key):
+                update[key] = getattr(running, key)
+                waiting.append(key)
     return running.model_copy(update=update), waiting
 
 

@@ -276,6 +276,8 @@ BORROWED = Kind("borrowed/", list[str])  # What a driver has yet to put back in 
 READER_ID = Kind("reader_id/", str)  # Empty for a reader that has none.
 DEVICE_IDENTITY = Kind("homeassistant/identity/", DeviceIdentity)
 LAST_TAG = Kind("homeassistant/last_tag/", LastTag)
+# The level that each timed output goes back to, by pin. 0 is the relay.
+OUTPUTS = Kind("outputs/", dict[Annotated[int, Field(ge=0, le=4)], bool])
 RUNNING = Kind("running/", bool)  # A clean stop removes it.
 VISIT_DETAILS = Kind("visits/", dict[str, VisitDetails])
 WATCHED: Kind[float] = Kind("watched/", Seconds)  # For how long it has read, in all runs.

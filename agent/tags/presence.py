@@ -45,11 +45,11 @@ class Visit:
     def read_in_this_run(self) -> bool:
         return self.earlier is None or self.last > self.first
 
-    def wall_times(self, to_wall: float) -> WallTimes:
-        """By the wall clock as it stands now, so a clock that was set meanwhile does no harm."""
+    def wall_times(self, to_wall: float) -> tuple[float, float, float | None]:
+        """First, last and peak, by the wall clock as it stands now: it may have been set since."""
         if (earlier := self.earlier) is None:
-            return WallTimes(self.first + to_wall, self.last + to_wall, self.peak_at + to_wall)
-        return WallTimes(
+            return self.first + to_wall, self.last + to_wall, self.peak_at + to_wall
+        return (
             earlier.first,
             self.last + to_wall if self.read_in_this_run else earlier.last,
             self.peak_at + to_wall if self.peak_at > self.first else earlier.peak,

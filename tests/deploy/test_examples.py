@@ -17,7 +17,7 @@ FULL = (FOLDER / "full.toml").read_text()
 
 
 def uncommented(text):
-    return tomllib.loads(re.sub(r"(?m)^# ([\w.]+ = )", r"\1", text))
+    return tomllib.loads(re.sub(r"(?m)^# ([\w.]+ = |\[\[)", r"\1", text))
 
 
 def missing(annotation, value, where=""):
@@ -25,6 +25,8 @@ def missing(annotation, value, where=""):
     if typing.get_origin(annotation) is dict:
         for name, item in value.items():
             yield from missing(typing.get_args(annotation)[1], item, f"{where}{name}.")
+    elif typing.get_origin(annotation) is list:
+        pass  # No one rule can have every condition.
     elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for key, field in annotation.model_fields.items():
             if key in value:

@@ -11,10 +11,70 @@ import pytest
 
 from agent.config.load import load
 from tests.cli.terminal import Running
+from tests.support.gate import Gate, output_of
 from tests.support.guides import Guide
 from tests.support.program import PROGRAM, environment
 from tests.support.site import EPC, OTHER, THIRD
 from tests.support.waiting import until
+
+
+def test_a_gate_opens_once_with_no_broker(site):
+    guide = Guide("gate")
+    reader = guide.start(site)
+
+    def pulses():
+        return sum(request[3:6] == bytes([0x61, 1, 1]) for request in list(reader.requests))
+
+    assert guide.run(0).returncode == 0 and pulses() == 1
+    until(lambda: not output_of(reader), "the pin to go back")
+    site.broker.stop()
+    reader.field.add(OTHER)
+    car = reader.field.add(EPC)
+    (fired,) = until(lambda: site.daemon.logged("rule fired"), "the rule")
+    assert (fired["name"], pulses()) == ("Car", 2)
+    site.broker.start()
+    until(site.watcher.client.is_connected)
+    site.daemon.kill()
+
+    reader.gpio, car.rssi_dbm = bytes([1, 0, 0, 0]), {}  # As if it had died during the pulse.
+    site.start()
+    until(lambda: not output_of(reader), "the pin to go back")
+    site.wait("door/tag", epc=EPC, event="departed")
+    car.rssi_dbm = {1: -60}
+    until(lambda: any("away_s" in event for event in site.published("door/ha/event", epc=EPC)))
+    site.do("get_gpio")
+    assert pulses() == 2
+
+    site.configure(rules=[guide.config["rules"][0] | {"min_away_s": 4}])
+    site.daemon.reload()
+    car.rssi_dbm = {}
+    site.wait("door/tag", 2, epc=EPC, event="departed")
+    times = site.story().count("arrived") + 1
+    car.rssi_dbm = {1: -60}
+    arrived = site.wait("door/tag", times, epc=EPC, event="arrived")
+    assert site.wait("door/response", id=f"rule-0-{arrived['id']}")["ok"] and pulses() == 3
+
+
+def test_the_guides_gate_in_simulated_time():
+    config = Guide("gate").config
+    gate = Gate(
+        config={"names": config["names"], "rules": config["rules"]},
+        tags=config["readers"]["door"]["tags"],
+    )
+    car = gate.device.field.add(EPC, rssi_dbm=-70, chance=0.6)
+    for dbm, for_s, opened in (
+        (-70, 3, 0),
+        (-60, 3, 1),
+        (-78, 12, 1),
+        (None, 6.5, 1),
+        (-60, 3, 1),
+        (None, 125, 1),
+        (-60, 3, 2),
+    ):
+        car.rssi_dbm = {1: dbm} if dbm else {}
+        gate.run(for_s)
+        assert gate.levels == [True, False] * opened
+    assert gate.story().count("arrived") == 3
 
 
 def test_naming_twenty_tags(site, tmp_path):

@@ -34,6 +34,8 @@ def to_toml(table):
     def value(item):
         if isinstance(item, dict):
             return "{" + ", ".join(pairs(item)) + "}"
+        if isinstance(item, list):
+            return "[" + ", ".join(map(value, item)) + "]"
         return json.dumps(str(item) if isinstance(item, Path) else item, ensure_ascii=False)
 
     def pairs(items):
