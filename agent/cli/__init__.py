@@ -18,6 +18,7 @@ SUBCOMMANDS = (
     "decode",
     "send",
     "watch",
+    "record",
     "list",
     "tags",
     "name",

@@ -39,6 +39,8 @@ class Incoming(NamedTuple):
     correlation: bytes | None = None
     at_connect: bool = False
     """It came right after the subscription, as the broker's retained ones do."""
+    mid: int = 0
+    """In a lasting session the broker sends it again, until this is acknowledged."""
 
 
 class Will(NamedTuple):
@@ -68,14 +70,22 @@ class Client:
         on_acknowledged: Callable[[int, int], None],
         on_subscribed: Callable[[int, str | None], None],
         wakeup: Wakeup | None = None,
+        session_s: int = 0,
     ) -> None:
-        """The last two handlers get a message id, and a reason code or the reason for a refusal."""
+        """The last two handlers get a message id, and a reason code or the reason for a refusal.
+
+        With `session_s`, the broker keeps messages for that long while we are away, and the caller
+        must `acknowledge` each. Without, nothing that was sent while we were away is delivered.
+        """
         self.config = config
         self.v5 = v5
         self.window = _MAX_IN_FLIGHT
         self.max_packet_bytes = 2**28
         self.can_retain = config.retain
         self.qos = 1
+        self.resumed = False
+        """Whether the broker still had our session."""
+        self._session_s = session_s
         self._on_message = on_message
         self._on_acknowledged = on_acknowledged
         self._on_subscribed = on_subscribed
@@ -91,7 +101,8 @@ class Client:
         self._paho = client = QuickPaho(
             CallbackAPIVersion.VERSION2,
             client_id,
-            clean_session=None if v5 else True,
+            clean_session=None if v5 else not session_s,
+            manual_ack=bool(session_s),
             protocol=paho.MQTTv5 if v5 else paho.MQTTv311,
             transport="websockets" if config.address.scheme[0] == "w" else "tcp",
             reconnect_on_failure=False,
@@ -105,7 +116,6 @@ class Client:
         client.on_message = lambda _c, _u, message: self._messages.append(message)
 
     def connect(self, will: Will | None = None) -> None:
-        """Begins a clean session, so that nothing sent while we were away is delivered."""
         client, address = self._paho, self.config.address
         username, password = self.config.login
         if username:
@@ -116,8 +126,13 @@ class Client:
             client.ws_set_options(address.path or "/mqtt")
         options: dict[str, Any] = {}
         if self.v5:
-            options = {"clean_start": True, "properties": Properties(PacketTypes.CONNECT)}
+            options = {
+                "clean_start": not self._session_s,
+                "properties": Properties(PacketTypes.CONNECT),
+            }
             options["properties"].MaximumPacketSize = _MAX_INCOMING_BYTES
+            if self._session_s:
+                options["properties"].SessionExpiryInterval = self._session_s
         try:
             if context := tls_context(self.config):
                 if self.config.alpn:
@@ -136,13 +151,14 @@ class Client:
     def subscribe(self, topic: str) -> int:
         """Returns its message id. Each topic has its own packet: brokers limit how many fit one.
 
-        It is at QoS 0, as QoS 1 brings nothing back to a clean session and does harm: Mosquitto
+        A clean session uses QoS 0, as QoS 1 brings nothing back to it and does harm: Mosquitto
         sends only 1,020 retained messages at it, and a nats-server cluster replicates a queue for
         each subscription, which can stall for good when a node is lost.
         """
         self._fresh.add(topic)
         self._since = set()
-        return self._paho.subscribe([(topic, _options(topic) if self.v5 else 0)])[1] or 0  # type: ignore[arg-type]
+        qos = 1 if self._session_s else 0
+        return self._paho.subscribe([(topic, _options(topic, qos) if self.v5 else qos)])[1] or 0  # type: ignore[arg-type]
 
     def publish(
         self,
@@ -166,6 +182,10 @@ class Client:
         if self._fresh:
             self._since.add(mid)
         return mid
+
+    def acknowledge(self, message: Incoming) -> None:
+        if message.mid:
+            self._paho.ack(message.mid, 1)
 
     def forget(self, mid: int) -> None:
         """Frees a message whose acknowledgement is no longer expected."""
@@ -216,6 +236,7 @@ class Client:
                     response_topic,
                     correlation,
                     at_connect=message.topic in self._fresh,
+                    mid=message.mid,
                 )
             )
         while self._granted:
@@ -260,7 +281,7 @@ class Client:
         self,
         _client: object,
         _data: object,
-        _flags: object,
+        flags: paho.ConnectFlags,
         code: ReasonCode,
         offer: Properties | None,
     ) -> None:
@@ -272,7 +293,7 @@ class Client:
                 f"The broker refuses the connection: {code}.{hint}", code.value
             )
             return
-        self._accepted = True
+        self._accepted, self.resumed = True, flags.session_present
         self.window = min(self.window, getattr(offer, "ReceiveMaximum", self.window))
         self.max_packet_bytes = getattr(offer, "MaximumPacketSize", self.max_packet_bytes)
         self.can_retain &= bool(getattr(offer, "RetainAvailable", True))
@@ -302,11 +323,11 @@ class Client:
         self._ended = self._ended or ended
 
 
-def _options(topic: str) -> SubscribeOptions:
+def _options(topic: str, qos: int) -> SubscribeOptions:
     """A bridge passes a retained request on as a new message. Only its flag gives it away."""
     request = topic.endswith(("/command", "/config"))
     echo = topic.endswith("/status")  # Hearing our own shows that we would hear a stray one.
-    return SubscribeOptions(0, noLocal=not echo, retainAsPublished=request)
+    return SubscribeOptions(qos, noLocal=not echo, retainAsPublished=request)
 
 
 def _explain(error: Exception) -> str:

@@ -1,12 +1,13 @@
-"""The broker as `send`, `watch` and `list` use it."""
+"""The broker as the subcommands use it."""
 
+import itertools
 import os
 import secrets
 import time
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import orjson
 
@@ -41,11 +42,21 @@ def broker_config(file: Path | None, url: str | None, base_topic: str | None) ->
     return mqtt
 
 
+class Session(NamedTuple):
+    """The broker keeps messages for this client until they are acknowledged, also while away."""
+
+    client_id: str
+    expiry_s: int
+
+
 class Remote:
     """Topics are given and reported below the base topic. Methods raise `Failure`."""
 
-    def __init__(self, config: BrokerConfig) -> None:
+    def __init__(self, config: BrokerConfig, session: Session | None = None) -> None:
         self.config = config
+        self.denied: list[str] = []
+        """The filters that the broker refused."""
+        self._session = session or Session(f"uhf2mqtt-cli-{secrets.token_hex(5)}", 0)
         self._inbox: deque[Incoming] = deque()
         self._unacknowledged: dict[int, str] = {}
         self._subscribed: dict[int, str | None] = {}
@@ -57,6 +68,7 @@ class Remote:
             raise Failure("offline", f"No connection to {where}: {cause}") from None
         self.address = self._client.config.address
         """Of the broker that answered."""
+        self.resumed = self._client.resumed
 
     def __enter__(self) -> Self:
         return self
@@ -74,19 +86,30 @@ class Remote:
                 raise self._lost(Disconnected("The broker does not confirm subscriptions"))
             self._pump(0.25)
         refusals = [self._subscribed.pop(mid) for mid in mids]
+        self.denied += itertools.compress(filters, refusals)
         if all(refusals):
             raise Failure("forbidden", f"The broker does not let this user read {filters[0]}.")
 
     def request(self, target: str, body: dict[str, Any], expiry_s: int = 10) -> None:
         """Sends a command to `gateway/reader`."""
-        topic = f"{self.config.base_topic}/{target}/command"
-        while len(self._unacknowledged) >= self._client.window:
-            self._pump(0.1)
-        while (wait_s := self._pace.next_at - time.monotonic()) > 0:
-            self._pump(wait_s)
-        self._pace.sent(time.monotonic())
-        mid = self._client.publish(topic, orjson.dumps(body), expiry_s=expiry_s)
-        self._unacknowledged[mid] = topic
+        self._publish(f"{target}/command", orjson.dumps(body), expiry_s=expiry_s)
+
+    def retain(self, topics: list[str], payload: bytes) -> None:
+        """Returns once the broker has accepted all."""
+        if not self._client.can_retain:
+            raise Failure("unsupported", f"{self.address} keeps no retained messages.")
+        for topic in topics:
+            self._publish(topic, payload, retain=True)
+        deadline = time.monotonic() + CONNECT_S
+        while self._unacknowledged:
+            if time.monotonic() > deadline:
+                raise self._lost(Disconnected("The broker does not confirm the message"))
+            self._pump(0.25)
+
+    def acknowledge(self, messages: list[Incoming]) -> None:
+        with self._client.batch():
+            for message in messages:
+                self._client.acknowledge(message)
 
     def receive(self, timeout_s: float) -> Incoming | None:
         deadline = time.monotonic() + timeout_s
@@ -109,9 +132,21 @@ class Remote:
             elif time.monotonic() > deadline:
                 return
 
+    def _publish(self, topic: str, payload: bytes, **options: Any) -> None:
+        topic = f"{self.config.base_topic}/{topic}"
+        while len(self._unacknowledged) >= self._client.window:
+            self._pump(0.1)
+        while (wait_s := self._pace.next_at - time.monotonic()) > 0:
+            self._pump(wait_s)
+        self._pace.sent(time.monotonic())
+        mid = self._client.publish(topic, payload, **options)
+        self._unacknowledged[mid] = topic
+
     def _make_client(self, broker: BrokerConfig, v5: bool) -> Client:
         handlers = self._inbox.append, self._on_acknowledged, self._subscribed.__setitem__
-        return Client(broker, f"uhf2mqtt-cli-{secrets.token_hex(5)}", v5, *handlers)
+        return Client(
+            broker, self._session.client_id, v5, *handlers, session_s=self._session.expiry_s
+        )
 
     def _pump(self, timeout_s: float) -> None:
         try:

@@ -19,7 +19,7 @@ from agent.cli.remote.untrusted import to_json
 from agent.cli.watch import view
 from agent.cli.watch.polling import REQUEST, Polling
 from agent.cli.watch.table import TagTable
-from agent.config.broker import Address, BrokerConfig
+from agent.config.broker import BrokerConfig
 from agent.model.errors import Failure
 from agent.mqtt.client import Incoming
 
@@ -33,7 +33,7 @@ class Display(Protocol):
 
     def shown(self) -> contextlib.AbstractContextManager[object]: ...
 
-    def connected(self, address: Address) -> None: ...
+    def connected(self, remote: Remote) -> None: ...
 
     def lost(self, failure: Failure) -> None: ...
 
@@ -59,9 +59,9 @@ class Lines:
     def shown(self) -> contextlib.AbstractContextManager[object]:
         return contextlib.nullcontext()
 
-    def connected(self, address: Address) -> None:
+    def connected(self, remote: Remote) -> None:
         if self._lost:
-            print(f"Connected to {address} again.", file=sys.stderr)
+            print(f"Connected to {remote.address} again.", file=sys.stderr)
         self._lost = False
 
     def lost(self, failure: Failure) -> None:
@@ -127,9 +127,9 @@ class Screen:
                 live.stop()
                 sys.stderr.write(held.getvalue())
 
-    def connected(self, address: Address) -> None:
+    def connected(self, remote: Remote) -> None:
         """Begins afresh, as tags may have departed unheard."""
-        self._address = address
+        self._address = remote.address
         with self._lock:
             log, self._tag_table = self._tag_table.log, TagTable(self._selection)
             self._tag_table.log = log

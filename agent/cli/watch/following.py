@@ -5,7 +5,7 @@ import threading
 import time
 from typing import Self
 
-from agent.cli.remote.client import Remote
+from agent.cli.remote.client import Remote, Session
 from agent.cli.watch.displays import Display
 from agent.config.broker import BrokerConfig
 from agent.model.errors import Failure
@@ -17,7 +17,10 @@ _LAST_WORDS_S = 1.0
 class Following:
     """Only the first connection must succeed: a failure then is more likely a mistake."""
 
-    def __init__(self, config: BrokerConfig, display: Display) -> None:
+    def __init__(
+        self, config: BrokerConfig, display: Display, session: Session | None = None
+    ) -> None:
+        self._session = session
         self._config = config
         self._display = display
         self._stop = threading.Event()
@@ -54,7 +57,7 @@ class Following:
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
 
     def _connect(self) -> Remote:
-        self._remote = remote = Remote(self._config)
+        self._remote = remote = Remote(self._config, self._session)
         remote.subscribe(*self._display.topics)
-        self._display.connected(remote.address)
+        self._display.connected(remote)
         return remote
