@@ -1,6 +1,7 @@
 """`uhf2mqtt list`."""
 
 import io
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -14,7 +15,8 @@ from agent.cli.remote.client import Remote, broker_config
 from agent.cli.remote.fleet import MAX_MEMBERS, Fleet, Gateway
 from agent.cli.remote.selection import Pattern, Selection
 from agent.cli.remote.untrusted import to_json
-from agent.cli.terminal.columns import STATUS_STYLES, Cell, duration, figure, line, widths_of
+from agent.cli.terminal.columns import STATUS_STYLES, Cell, duration, figure
+from agent.cli.terminal.table import fitted
 from agent.model.mistakes import shown
 
 _HEADINGS = (
@@ -96,9 +98,9 @@ def _known(**values: object) -> dict[str, Any]:
 def _print_table(gateways: list[tuple[str, Gateway]], now: float) -> None:
     rows = [[(heading, "bold") for heading in _HEADINGS]]
     rows += [row for name, gateway in gateways for row in _rows(name, gateway, now)]
-    widths, console = widths_of(rows), Console()
-    for row in rows:
-        text = line(row, widths, _FIGURES)
+    console = Console()
+    width = shutil.get_terminal_size((10_000, 0)).columns  # In a pipe each row stays one line.
+    for text in fitted(rows, width, _FIGURES, shrinking=2):
         if console.is_terminal:
             console.print(text, soft_wrap=True)
         else:

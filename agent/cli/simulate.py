@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from agent.cli.terminal.columns import definitions
 from agent.model.errors import ConfigError
 from agent.simulator import console
 from agent.simulator.field import Field
@@ -46,7 +47,7 @@ def command(
     if (kind := DEVICES.get(protocol.lower())) is None:
         raise ConfigError(f"--protocol must be one of {', '.join(DEVICES)}.")
     if list_quirks:
-        print("\n".join(f"{name:24}{text}" for name, text in kind.QUIRKS.items()))
+        print(definitions(kind.QUIRKS.items()))
         return
     try:
         devices = [kind(Field(seed + n), quirk or (), baud, n) for n in address or [0]]

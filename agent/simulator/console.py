@@ -12,7 +12,7 @@ add EPC [ANTENNA [DBM]]   put a tag in the field, or move it
 remove EPC                take it away
 pass EPC SECONDS          let a tag pass by
 chance PERCENT            how often the tags answer
-temperature C             the reader's temperature; a ucm60x sends 0xE1 from 80 up
+temperature C             of the reader; a ucm60x sends 0xE1 from 80 up
 antenna off|on [NUMBER]   disconnect an antenna, or connect it again
 hang | resume             stop answering, and go on again
 reboot | powercycle       restart without a word
@@ -26,7 +26,7 @@ refuse CODE               answer this command, in hex, with an error
 deaf radio|commands       hear no tags; or no commands while reading
 oddtag                    report a tag that is no use in each round
 mend                      end every fault from loss to oddtag
-bridge pack|stall SECONDS with --tcp: collect bytes for this long; or hold them, once
+bridge pack|stall SECONDS with --tcp: collect bytes so long; or hold them once
 bridge hang               pass nothing until the host connects anew
 bridge backlog BYTES      keep this much for the next connection
 bridge telnet|raw         double each FF, or not

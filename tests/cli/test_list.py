@@ -121,3 +121,16 @@ def test_a_fleet_with_more_retained_messages_than_the_broker_queues(site):
         sent = publisher.publish(f"fleet/g{number}/status", "online", retain=True)
     sent.wait_for_publish(60)
     assert len(listed(site, "--base-topic", "fleet")) == 1200
+
+
+def test_the_table_fits_80_columns_and_cuts_no_name_or_alarm(site):
+    alarms = ["over_temperature", "antenna_missing", "inventory_failed", "settings_refused"] * 2
+    name, reader = "warehouse-north-loading-dock-3", "outbound-door-left"
+    gateway(site, name, reader=reader, readers={reader: {"online": True, "alarms": alarms}})
+    retain(site, f"{name}/{reader}/state", {"model": "M100 26dBm V1.0", "firmware": "V2.3.3 beta"})
+    gateway(site, "yard", time="1970-01-01T00:02:00.000Z", clock_synced=False)
+    table = run("list", "--broker", site.broker.url, env={"COLUMNS": "80"}).stdout
+    assert max(map(len, table.splitlines())) <= 80
+    assert f"{name}/{reader}" in table and all(table.count(alarm) == 2 for alarm in alarms)
+    wide = run("list", "--broker", site.broker.url, env={"COLUMNS": "300"}).stdout
+    assert len(wide.splitlines()) == 5 and "V2.3.3 beta" in wide

@@ -13,7 +13,7 @@ PROGRAM = str(Path(sys.executable).with_name("uhf2mqtt"))
 
 
 def environment(**more):
-    ours = ("UHF2MQTT_", "NOTIFY_SOCKET", "JOURNAL_STREAM", "WATCHDOG_")
+    ours = ("UHF2MQTT_", "NOTIFY_SOCKET", "JOURNAL_STREAM", "WATCHDOG_", "COLUMNS")
     return {**{k: v for k, v in os.environ.items() if not k.startswith(ours)}, **more}
 
 
