@@ -5,9 +5,16 @@ from typing import Any
 import orjson
 from pydantic import ValidationError
 
-from agent.model.commands import COMMANDS, MAX_REQUEST_BYTES, Arguments, Configure, Spec
+from agent.model.commands import (
+    COMMANDS,
+    MAX_REQUEST_BYTES,
+    Arguments,
+    Configure,
+    Spec,
+    no_such_command,
+)
 from agent.model.errors import Failure
-from agent.model.mistakes import did_you_mean, explain, shown
+from agent.model.mistakes import explain, shown
 from agent.model.settings import ReaderSettings
 
 MAX_ID_LENGTH = 128
@@ -48,7 +55,7 @@ def take_command(body: dict[str, Any]) -> str:
 
 def spec_of(command: str) -> Spec:
     if command not in COMMANDS:
-        raise Failure("invalid", f"{command} is not a command.{did_you_mean(command, COMMANDS)}")
+        raise Failure("invalid", no_such_command(command))
     return COMMANDS[command]
 
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from agent.model.settings import Bank
+from agent.model.mistakes import did_you_mean, shown
+from agent.model.settings import Bank, ReaderSettings
 from agent.model.values import NUMBER, Antenna, Byte, Epc, Model, choice, hex_digits
 
 Permission = Literal[
@@ -351,3 +352,15 @@ COMMANDS: dict[str, Spec] = {
     "upgrade": Spec("firmware", Upgrade, "Write an image to the reader"),
     "raw": Spec("raw", Raw, "Send any bytes and return what comes back"),
 }
+
+
+def no_such_command(name: str) -> str:
+    """Says so, and what to use. People look for `set_power` where there is a setting."""
+    verb, _, noun = name[:80].lower().replace("-", "_").partition("_")
+    keys = [*ReaderSettings.model_fields] if verb in ("set", "get") and noun else []
+    keys = [key for key in keys if key == noun] or [key for key in keys if key.startswith(noun)]
+    hint = did_you_mean(name, COMMANDS)
+    if keys and f"{verb}_{noun}" not in COMMANDS:
+        use = "Use configure with" if verb == "set" else "The result of get_state has"
+        hint = f" {use} {' or '.join(f'settings.{key}' for key in keys[:3])}."
+    return f"{shown(name)} is not a command.{hint}"

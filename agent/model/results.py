@@ -39,6 +39,7 @@ class Relay(TypedDict):
 
 class Beeped(TypedDict):
     on_read: NotRequired[bool]
+    pending: NotRequired[Annotated[bool, Field(description="It is set once the reader is back.")]]
 
 
 class ChannelLevel(TypedDict):

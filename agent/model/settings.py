@@ -1,5 +1,6 @@
 """Settings that live in a reader. A driver offers those that its reader has."""
 
+from collections.abc import Container
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -163,3 +164,15 @@ class ReaderSettings(Model):
 def highest(power: float | list[float] | None) -> float:
     """The highest of a power that may be given per antenna."""
     return max(power) if isinstance(power, list) else power or 0
+
+
+def not_offered(name: str, offered: Container[str]) -> str:
+    """The end of a sentence about a setting that a reader lacks, with what it has in its place."""
+    instead = {
+        "power_dbm": ("power_level", "on a scale of its own"),
+        "temporary_power_dbm": ("power_level", "on a scale of its own"),
+        "power_level": ("power_dbm", "in dBm"),
+    }
+    other, how = instead.get(name, ("", ""))
+    hint = f", which sets its power {how}: use settings.{other}" if other in offered else ""
+    return f"is not a setting of this reader{hint}"

@@ -1,12 +1,17 @@
 import json
+import re
 
 import pytest
 import trustme
 
 from agent.cli.remote.client import broker_config
 from agent.cli.send.arguments import to_body
+from agent.cli.send.help import describe
+from agent.model.commands import COMMANDS
 from agent.model.errors import ConfigError
+from agent.simulator.registry import DEVICES
 from tests.support.program import run
+from tests.support.simulated import Gateway
 from tests.support.site import EPC, EVERYTHING
 
 
@@ -86,3 +91,100 @@ def test_the_gateways_own_certificate_is_not_used_unasked(tmp_path, monkeypatch)
     with pytest.raises(ConfigError, match="knock the gateway off"):
         broker_config(None, None, None)
     assert broker_config(file, None, None).cert_file == tmp_path / "own"
+
+
+def test_help_after_a_command_shows_its_arguments_and_needs_no_broker():
+    shown = run("send", "dock/door", "read_tag", "--help")
+    assert shown.returncode == 0 and 'permission "read"' in shown.stdout
+    assert re.search(r"words +1 to 64. Default: 6\n", shown.stdout)
+    assert re.search(r"bank +reserved \| epc \| tid \| user. Required", shown.stdout)
+    assert "The result has: epc, data." in shown.stdout
+    assert "settings.power_dbm" in run("send", "config", "--help").stdout
+    assert "get_state" in run("send", "dock/door", "--help").stdout
+    for name, spec in COMMANDS.items():
+        assert all(f"\n  {key}" in describe("a/b", name) for key in spec.arguments.model_fields)
+
+
+@pytest.mark.parametrize(
+    ("command", "pointer"),
+    [
+        ("set_power", "Use configure with settings.power_dbm or settings.power_level."),
+        ("set-region", "Use configure with settings.region."),
+        ("get_power", "get_state has settings.power_dbm"),
+        ("set-relay", "Did you mean set_relay?"),
+    ],
+)
+def test_a_setting_that_is_sent_as_a_command_points_to_configure(command, pointer):
+    assert pointer in run("send", "dock/door", command, "power=20").stderr
+    assert pointer in Gateway.online().fail(command)["message"]
+
+
+@pytest.mark.parametrize("family", DEVICES)
+def test_the_power_that_a_reader_lacks_points_to_the_one_that_it_has(family):
+    gateway, powers = Gateway.online(family), {"power_dbm", "power_level"}
+    ((has,), (lacks,)) = powers & {*(can := gateway.state["capabilities"])}, powers - {*can}
+    error = gateway.fail("configure", settings={lacks: 20})
+    assert error["setting"] == lacks and f"use settings.{has}" in error["message"]
+
+
+def test_save_true_is_said_to_stay_on_and_the_advice_holds(site):
+    reader = site.reader()
+    site.start()
+    saved = send(site, "dock/door", "configure", "settings.power_dbm=18", "save=true")
+    assert json.loads(saved.stdout)["ok"] and "stays on" in saved.stderr
+    site.do("configure", settings={"power_dbm": 17})
+    assert reader.flash_writes == 2
+    end_it, save_once = re.findall("uhf2mqtt send (.*)", saved.stderr)
+    assert send(site, *end_it.split()).stderr == ""
+    site.do("configure", settings={"power_dbm": 16})
+    assert reader.flash_writes == 2
+    assert send(site, *save_once.split()).returncode == 0 and reader.flash_writes == 3
+
+
+def test_config_is_retained_also_for_a_gateway_that_is_away(site):
+    site.reader()
+    away = send(site, "dock/door", "config", "settings.power_dbm=18", "tags.include=3034")
+    assert (away.returncode, away.stdout) == (0, "") and "keeps it for dock/door" in away.stderr
+    site.start()
+    site.wait_state(lambda state: state["settings"].get("power_dbm") == 18)
+
+    here = send(site, "dock/*", "config", "settings.power_dbm=15")
+    assert here.returncode == 0 and "power_dbm" in json.loads(here.stdout)["result"]["changed"]
+    assert site.do("get_state")["overrides"] == {"settings": {"power_dbm": 15}}
+    refused = send(site, "dock/door", "config", "settings.power_level=15")
+    assert refused.returncode == 1 and "retained all the same" in refused.stderr
+    assert json.loads(send(site, "dock/door", "config", "--clear").stdout)["ok"]
+    assert site.do("get_state")["overrides"] == {} and site.texts("door/config")[-1] == ""
+
+    site.do("configure", tags={"min_reads": 2})
+    site.wait_state(lambda state: state["overrides"])
+    site.daemon.stop()
+    assert "gateway is offline" in send(site, "dock/door", "config", "--clear").stderr.replace(
+        "\n", " "
+    )
+    site.start()
+    site.wait_state(lambda state: state["overrides"] == {})
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        ("", "--clear"),
+        ("save=true --clear", "--clear"),
+        ("power_dbm=18", "write settings.power_dbm"),
+        ("settings.power=18", "Did you mean power_dbm?"),
+        ("tags.min_reads=0", "tags.min_reads must"),
+    ],
+)
+def test_a_wrong_config_is_refused_before_it_is_retained(site, words, complaint):
+    result = send(site, "dock/door", "config", *words.split())
+    assert result.returncode == 2 and complaint in result.stderr and not site.texts("door/config")
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
+def test_a_config_that_the_broker_denies_is_not_said_to_be_kept(site, version):
+    (site.folder / "acl").write_text("topic read #\n")
+    site.broker.restart(f"acl_file {site.folder}/acl")
+    words = "send", "dock/door", "config", "save=false", "--broker", site.broker.url
+    result = run(*words, env={"UHF2MQTT_MQTT__VERSION": version})
+    assert result.returncode == 1 and "this user" in result.stderr

@@ -1,5 +1,6 @@
 """The JSON Schemas of all payloads, from the types that the daemon builds and parses them with."""
 
+import functools
 import inspect
 from typing import Any
 
@@ -57,6 +58,7 @@ def reference(name: str) -> Schema:
     return {"$ref": _FOLDER + name}
 
 
+@functools.cache
 def schemas() -> dict[str, Schema]:
     """By name. A command's request is `command.<name>`."""
     found: dict[str, Schema] = {}

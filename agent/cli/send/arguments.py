@@ -10,6 +10,7 @@ from agent.model.commands import COMMANDS
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
 from agent.model.options import Wanted
+from agent.store.notes import CONFIG
 
 
 def to_body(command: str, words: list[str]) -> dict[str, Any]:
@@ -25,7 +26,9 @@ def to_body(command: str, words: list[str]) -> dict[str, Any]:
         if path == "command":
             raise ConfigError("The command is the word after the target, and not an argument.")
         *parents, key = path.split(".")
-        model: type[BaseModel] = Wanted if command == "configure" else COMMANDS[command].arguments
+        model: type[BaseModel] = (
+            Wanted if command in ("configure", CONFIG) else COMMANDS[command].arguments
+        )
         table, kinds = body, {model}
         for parent in parents:
             if not isinstance(table := table.setdefault(parent, {}), dict):

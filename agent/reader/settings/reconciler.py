@@ -9,7 +9,7 @@ import structlog
 
 from agent.model.errors import Failure, NoAnswer
 from agent.model.options import Wanted
-from agent.model.settings import Values, highest
+from agent.model.settings import Values, highest, not_offered
 from agent.protocols.driver import Driver, Register
 from agent.reader.settings.flash import Flash
 from agent.reader.settings.inspection import Inspection
@@ -238,7 +238,7 @@ class Reconciler:
         current, registers = self.current, self._driver.registers
         for name in sorted(settings.keys() - self._names(registers)):
             with blame(name, refusals):
-                raise Failure("unsupported", "is not a setting of this reader")
+                raise Failure("unsupported", not_offered(name, self._driver.capabilities()))
         rewritten: set[str] = set()
         for register in sorted(registers, key=lambda register: _rank(register, current)):
             values = self._wanted_of(register, settings)
