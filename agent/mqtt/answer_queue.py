@@ -60,11 +60,13 @@ class AnswerQueue:
 
     def failed(self, message: Message, cause: Cause, now: float, record_size: int) -> Retry:
         retry = self.retries.fail(message.key, cause, now, record_size)
-        # A long one may be more than the uplink carries within the keep-alive.
-        if retry.cuts >= (1 if message.size > _LONG_BYTES else 2):
-            self.retries.pop(message.key)
+        # A long one may be more than the uplink carries within the keep-alive, and so may its like.
+        long = message.size > _LONG_BYTES
+        if retry.cuts >= (1 if long else 2):
             with self._lock:
-                self._drop(message.key, "the connection ends before it is through", now)
+                for key, (other, _) in list(self._answers.items()):
+                    if key == message.key or (long and other.size > _LONG_BYTES):
+                        self._drop(key, "the connection ends before it is through", now)
         return retry
 
     def retry_of(self, message: Message) -> Retry | None:

@@ -207,3 +207,14 @@ def test_answers_wait_within_limits_of_age_and_bytes_and_short_ones_stay():
         answers = world.on("door/response")
         assert answers[:1] == ([] if wait_s else [b"written"])
         assert sum(map(len, answers)) <= answer_queue.MAX_BYTES
+
+
+def test_a_long_answer_that_a_connection_ends_on_takes_its_like_with_it():
+    world = World(bytes_per_s=2500)
+    for payload in (b"." * 250_000, b"." * 240_000, b"written"):
+        world.outgoing.reply(Message(RESPONSE, payload))
+    world.run(10)
+    world.cut(hung_up=False)
+    world.run(2)
+    world.tag(1, "arrived")
+    assert world.drain() < 1 and world.on("door/response") == [b"written"]
