@@ -9,6 +9,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from agent.cli.decode.capture import read_capture
 from agent.model.errors import ConfigError
@@ -20,6 +22,7 @@ TAGS = bytes.fromhex(
     "BB02220011CF3000E280699500005009F1286992620A6D7E"
     "BB02220011CA3400300ED89F3350015A1E3DF5060690B27E"
 )
+FRAGMENTS = ["A0", "0", "0000000", "187", "\u0663", "  ", "\xa0", "\\x", "->", *':\n*"|.(#']
 LIKE_TEXT = b"\xbb\x00 12 AB CD 34 #//" + b"\x12\x34\x56'\"\\|<>" + b"12 ab" + b"\xa0" * 2 + b"BEEF"
 
 
@@ -211,6 +214,14 @@ def test_prose_in_the_middle_of_a_frame_adds_no_byte(prose):
 def test_a_typing_mistake_is_refused_with_its_line(line):
     with pytest.raises(ConfigError, match="Line 2"):
         read(f"{each(ASK)}\n{line}")
+
+
+@given(st.lists(st.sampled_from(FRAGMENTS), max_size=14))
+def test_any_text_gives_bytes_or_a_clear_error(fragments):
+    try:
+        assert read("".join(fragments))
+    except ConfigError as error:
+        assert str(error).startswith(("Line ", "The "))
 
 
 def test_a_star_cannot_stand_for_gigabytes():

@@ -76,7 +76,8 @@ def _find(lines: list[str]) -> Iterator[_Found]:
     dump, announced = Dump(), None
     has_strings = any(map(BYTE_ESCAPE.search, lines))
     for number, whole in enumerate(lines, 1):
-        line = whole.strip()
+        if not (line := whole.replace("\xa0", " ").strip()):  # A web page keeps its columns so.
+            continue
         recorded = _RECORDED.fullmatch(line)
         if recorded and (recorded[1] or recorded[2]):
             piece = Piece("", [], bytes.fromhex(recorded[3] or ""))

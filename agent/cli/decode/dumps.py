@@ -5,10 +5,12 @@ import re
 from agent.model.errors import ConfigError
 
 _MAX_REPEATED_BYTES = 16_000_000
-_OFFSET = re.compile(r"((?:0x)?0[\da-f]{3,15})(:\s*|\s+|$)", re.IGNORECASE)
-_WORDS = re.compile(r"(?:(?:[\da-f]{2}){1,4}(?:\s|$))+", re.IGNORECASE)
-_BEFORE_TEXT = re.compile(r"(?<=[\da-f]{2})(?:\s{2,}|\t|\s(?=[|>;]))", re.IGNORECASE)
-_LAST_BYTES = re.compile(r"(?:\b(?:[\da-f]{2}){1,4}[\s-]+)*\b(?:[\da-f]{2}){1,4}$", re.IGNORECASE)
+_OFFSET = re.compile(r"((?:0x)?0[\da-f]{3,15})(:\s*|\s+|$)", re.IGNORECASE | re.ASCII)
+_WORDS = re.compile(r"(?:(?:[\da-f]{2}){1,4}(?:\s|$))+", re.IGNORECASE | re.ASCII)
+_BEFORE_TEXT = re.compile(r"(?<=[\da-f]{2})(?:\s{2,}|\t|\s(?=[|>;]))", re.IGNORECASE | re.ASCII)
+_LAST_BYTES = re.compile(
+    r"(?:\b(?:[\da-f]{2}){1,4}[\s-]+)*\b(?:[\da-f]{2}){1,4}$", re.IGNORECASE | re.ASCII
+)
 _LONGEST_LINE = 300
 
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 from agent.cli.decode.labels import without_asides
 
 _LABEL = 200
-_QUOTED = re.compile(r"""(\bb|\b(?:read|write)\(\d+[^"]{0,60})?(['"])((?:\\.|(?!\2)[^\\])*+)\2""")
+_QUOTED = re.compile(
+    r"""(\bb|\b(?:read|write)\(\d+[^"]{0,60})?(?<!\\)(['"])((?:\\.|(?!\2)[^\\])*+)\2"""
+)
 BYTE_ESCAPE = re.compile(r"\\(?:x[\da-fA-F]{2}|[0-7])")
 _ESCAPE = re.compile(r"\\(?:x([\da-fA-F]{2})|([0-3]?[0-7]{1,2})|(.))")
 _NAMED = dict(zip("abtnvfre", "\a\b\t\n\v\f\r\x1b", strict=True))
