@@ -7,7 +7,6 @@ would resend an unbounded backlog out of order, and for ever if the broker hangs
 import contextlib
 import select
 import socket
-import ssl
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -23,10 +22,10 @@ from agent.config.broker import BrokerConfig
 from agent.config.load import tls_context
 from agent.model.errors import ConfigError
 from agent.model.worker import Wakeup
+from agent.mqtt.disconnected import Disconnected, ended, explain, refused
 from agent.mqtt.quick_paho import QuickPaho
 
 CONNECT_S = 10.0
-UNSUPPORTED_VERSION, TAKEN_OVER, QUOTA_EXCEEDED, NO_RETAIN = 0x84, 0x8E, 0x97, 0x9A
 _MAX_IN_FLIGHT = 200
 _MAX_INCOMING_BYTES = 16 * 1024 * 1024
 
@@ -47,15 +46,6 @@ class Will(NamedTuple):
     topic: str
     payload: bytes
     retain: bool
-
-
-class Disconnected(Exception):
-    """`code` is the broker's reason, where it gave one. `hung_up`: the broker closed the socket."""
-
-    def __init__(self, message: str, code: int | None = None, hung_up: bool = False) -> None:
-        super().__init__(message)
-        self.code = code
-        self.hung_up = hung_up
 
 
 class Client:
@@ -141,7 +131,7 @@ class Client:
             client.connect(address.host, address.port, self.config.keepalive_s, **options)
             self._set_option(socket.TCP_NODELAY)
         except (OSError, ValueError, ConfigError) as error:
-            raise Disconnected(_explain(error)) from None
+            raise Disconnected(explain(error)) from None
         deadline = time.monotonic() + CONNECT_S
         while not self._accepted:
             if time.monotonic() > deadline:
@@ -286,12 +276,7 @@ class Client:
         offer: Properties | None,
     ) -> None:
         if code.is_failure:
-            hint = (
-                " Check username, password and certificate." if code.value in (0x86, 0x87) else ""
-            )
-            self._ended = Disconnected(
-                f"The broker refuses the connection: {code}.{hint}", code.value
-            )
+            self._ended = refused(code)
             return
         self._accepted, self.resumed = True, flags.session_present
         self.window = min(self.window, getattr(offer, "ReceiveMaximum", self.window))
@@ -309,18 +294,9 @@ class Client:
         code: ReasonCode,
         _p: object,
     ) -> None:
-        if flags.is_disconnect_packet_from_server:
-            ended = Disconnected(
-                f"The broker ended the connection: {code}", code.value, hung_up=True
-            )
-        elif code == "Keep alive timeout":
-            ended = Disconnected("The broker has gone silent")
-        else:
-            hint = (
-                "" if self._accepted else ". Check the URL's scheme and port, and the certificate"
-            )
-            ended = Disconnected(f"The broker closed the connection{hint}", hung_up=True)
-        self._ended = self._ended or ended
+        self._ended = self._ended or ended(
+            code, flags.is_disconnect_packet_from_server, self._accepted
+        )
 
 
 def _options(topic: str, qos: int) -> SubscribeOptions:
@@ -328,19 +304,3 @@ def _options(topic: str, qos: int) -> SubscribeOptions:
     request = topic.endswith(("/command", "/config"))
     echo = topic.endswith("/status")  # Hearing our own shows that we would hear a stray one.
     return SubscribeOptions(qos, noLocal=not echo, retainAsPublished=request)
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        dated = "not yet valid" in error.verify_message or "expired" in error.verify_message
-        hint = "Is this machine's clock set?" if dated else "Check ca_file and the host name."
-        return (
-            f"The broker's certificate is not trusted: {error.verify_message.rstrip('.')}. {hint}"
-        )
-    if isinstance(error, ssl.SSLError):
-        if "ALERT_" in (reason := error.reason or "") and ("CERT" in reason or "_CA" in reason):
-            return f"The broker refuses our certificate: {reason}. Check cert_file and key_file."
-        return f"TLS failed: {error.reason or error}. Does the broker use TLS on this port?"
-    if isinstance(error, ConnectionResetError):
-        return f"{error.strerror}. Does the URL's scheme, with TLS or without, suit the port?"
-    return str(getattr(error, "strerror", None) or error)

@@ -11,8 +11,9 @@ import structlog
 
 from agent.config.broker import BrokerConfig
 from agent.model.worker import Worker
-from agent.mqtt.client import Client, Disconnected, Incoming, Will
+from agent.mqtt.client import Client, Incoming, Will
 from agent.mqtt.dialer import Dialer
+from agent.mqtt.disconnected import Disconnected
 from agent.mqtt.duplicate_gateway import DuplicateGatewayDetector
 from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.pace import Pace

@@ -4,7 +4,8 @@ import contextlib
 from collections.abc import Callable
 
 from agent.config.broker import BrokerConfig
-from agent.mqtt.client import NO_RETAIN, UNSUPPORTED_VERSION, Client, Disconnected, Will
+from agent.mqtt.client import Client, Will
+from agent.mqtt.disconnected import NO_RETAIN, UNSUPPORTED_VERSION, Disconnected
 
 _SECOND_LOOKS = 3
 

@@ -8,7 +8,8 @@ import orjson
 import structlog
 
 from agent.events.alarms import Alarms
-from agent.mqtt.client import TAKEN_OVER, Disconnected, Incoming
+from agent.mqtt.client import Incoming
+from agent.mqtt.disconnected import TAKEN_OVER, Disconnected
 
 log = structlog.get_logger()
 

@@ -9,8 +9,9 @@ import trustme
 from pydantic import ValidationError
 
 from agent.config.broker import BrokerConfig, parse_url
-from agent.mqtt.client import Client, Disconnected
+from agent.mqtt.client import Client
 from agent.mqtt.dialer import Dialer
+from agent.mqtt.disconnected import Disconnected
 from tests.support.broker import free_port
 from tests.support.limits import HANG_UP
 from tests.support.program import run

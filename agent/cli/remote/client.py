@@ -14,8 +14,9 @@ import orjson
 from agent.config.broker import BrokerConfig
 from agent.config.load import DEFAULT_FILE, load
 from agent.model.errors import ConfigError, Failure
-from agent.mqtt.client import CONNECT_S, QUOTA_EXCEEDED, Client, Disconnected, Incoming
+from agent.mqtt.client import CONNECT_S, Client, Incoming
 from agent.mqtt.dialer import Dialer
+from agent.mqtt.disconnected import QUOTA_EXCEEDED, Disconnected
 from agent.mqtt.pace import Pace
 from agent.service import logs
 
