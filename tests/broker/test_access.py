@@ -29,7 +29,8 @@ def under(gateway, leaves):
 
 def discovery(gateway):
     places = HomeAssistantTopics(Topics("uhf2mqtt", gateway), gateway, "homeassistant")
-    return {places.gateway_config, places.reader_config("door"), places.tag_config(EPC)}
+    of_tag = places.tag_config(EPC), places.tag_sensor_config(EPC, "last_seen")
+    return {places.gateway_config, places.reader_config("door"), *of_tag}
 
 
 BIRTH = {"homeassistant/status"}
