@@ -67,8 +67,8 @@ class NoAnswer(Failure):
 class Unstoppable(NoAnswer):
     """The reader goes on reading, and takes no notice of a stop."""
 
-    def __init__(self) -> None:
-        super().__init__("The reader goes on reading, and does not obey a stop")
+    def __init__(self, cure: str = "Check the wire to its RX, or switch its supply off and on"):
+        super().__init__(f"The reader goes on reading, and does not obey a stop. {cure}")
 
 
 class LineError(Exception):

@@ -105,6 +105,7 @@ class ReaderSettings(Model):
     keepalive_ms: Milliseconds | None = None
     select: Select | None = None
     buzzer: bool | None = None
+    antenna_check: bool | None = None
 
     channel: Byte | None = None
     hopping: bool | None = None
@@ -145,6 +146,8 @@ class ReaderSettings(Model):
     relay_hold_s: Annotated[int, Field(ge=1, le=255), NUMBER] | None = None
     sensor_calibrated: bool | None = None
     sensor_signal: bool | None = None
+
+    scan_time_ms: Annotated[int, Field(ge=300, le=25500, multiple_of=100), NUMBER] | None = None
 
     def values(self) -> Values:
         """The settings that are given."""

@@ -45,6 +45,7 @@ class Register:
     """`at_once`: writing it saves all settings, and `Driver.restart` must follow.
 
     `each`: `write` is one flash write, of these settings alone, and sends its request only once.
+    It raises `busy` if it sends nothing. The driver may have other registers afterwards.
     """
     blind: Callable[[str, Any], bool] = lambda _name, _value: False
     """Whether this value cannot be read back. Unless it is in flash, it is sent again on doubt."""
@@ -53,6 +54,8 @@ class Register:
     temporary: Callable[[Values, Values], None] | None = None
     """With `each`: sets RAM alone, which `read` then shows. `write` follows only to save."""
     temporary_takes: Callable[[Values], bool] = lambda _values: True
+    blocks_others: bool = False
+    """With `each`: the reader may take no other setter after it, so all is saved before."""
 
     @property
     def only_in_flash(self) -> bool:

@@ -148,7 +148,8 @@ class Session:
         self._ordered_on = on
         if not on:
             self._end_carrier(connected)
-            self._rest_if_ordered(connected)
+            if self._order() != "run":
+                connected.radio.rest()
 
     def sleep(self, connected: Connected) -> None:
         if self._state is not ReaderState.SLEEPING:
@@ -307,7 +308,8 @@ class Session:
 
     def _rest_if_ordered(self, connected: Connected) -> None:
         if self._order() != "run":
-            connected.radio.rest()
+            with suppress(Unstoppable):  # It is there, and stays `running`.
+                connected.radio.rest()
 
     @contextmanager
     def _deferring(self) -> Iterator[None]:

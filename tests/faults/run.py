@@ -37,6 +37,10 @@ QUIRKS = {
         "length-records", "antenna-zero", "swapped-status", "polled", "old", "other-port",
         "on-rs485", "mute", "aa-first-words",
     ],
+    "chafon": [
+        "288", "small-288", "ex10", "16-ports", "ru5102", "tag-a-frame", "whole-scan-time",
+        "odd-empty",
+    ],
 }  # fmt: skip
 _CANNOT_AIM = {"id01"}
 

@@ -20,7 +20,12 @@ from agent.store.notes import DEVICE_IDENTITY, LAST_TAG, DeviceIdentity, Kind, L
 
 _MEASURE_S = 10.0
 _NOT_A_STATE = ("None", "unknown", "unavailable")
-_MAKERS = {"ucm60x": "UCChip", "m100": "MagicRF", "id01": "DFRobot or compatible"}
+_MAKERS = {
+    "ucm60x": "UCChip",
+    "m100": "MagicRF",
+    "id01": "DFRobot or compatible",
+    "chafon": "Chafon or compatible",
+}
 """By protocol, for a reader that names none itself."""
 
 

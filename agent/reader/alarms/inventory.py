@@ -32,8 +32,7 @@ class InventoryAlarms:
     def report_disobedience(self, message: str, now: float) -> None:
         self._last_at["inventory_failed"] = now
         if self._disobeyed:
-            cure = "Check the wire to its RX, or switch its supply off and on."
-            self._alarms.raise_("inventory_failed", message=f"{message}. {cure}")
+            self._alarms.raise_("inventory_failed", message=f"{message}.")
         self._disobeyed = True
 
     def obeyed(self) -> None:

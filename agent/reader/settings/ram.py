@@ -60,6 +60,8 @@ class Ram:
                 values = {}
                 self.unreadable |= set(register.names)
             self._read = {n: v for n, v in self._read.items() if n not in register.names} | values
+        offered = {name for register in self._driver.registers for name in register.names}
+        self._read = {name: value for name, value in self._read.items() if name in offered}
         self.compare()
 
     def tells(self, register: Register) -> bool:

@@ -31,8 +31,13 @@ class FlashSetters:
         self._flash.written()
 
     def write(self, register: Register, values: Values) -> None:
+        if register.blocks_others and self._flash.unsaved:
+            self.save()
+        registers = self._driver.registers
         if not (self._attempt(register, values) or self._attempt(register, values)):
             raise Failure("reader_error", "gets no answer from the reader")
+        if self._driver.registers is not registers:
+            self._ram.refresh(self._driver.registers)
         self._ram.verify(values)
 
     def _attempt(self, register: Register, values: Values) -> bool:
@@ -54,7 +59,7 @@ class FlashSetters:
                 flash.not_written()
                 return False
         except Failure as failure:
-            if failure.reader_code is not None:
+            if failure.reader_code is not None or failure.code == "busy":
                 flash.not_written()
                 flash.set_unread(flash.unread | {n: before[n] for n in blind if n in before})
             self._ram.refresh([register])
