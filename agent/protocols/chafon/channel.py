@@ -3,8 +3,10 @@
 from typing import Any, TypeVar
 
 from agent.model.errors import Failure, NoAnswer
+from agent.model.settings import Values
 from agent.protocols.chafon import commands, status
 from agent.protocols.chafon.frames import ANYONE, Frame, FrameParser, request
+from agent.protocols.channel import STALL_S
 from agent.protocols.command import Command
 from agent.protocols.link import Link
 from agent.protocols.rounds import RoundChannel
@@ -24,6 +26,7 @@ class ChafonChannel(RoundChannel[Frame]):
         self.frames.address = address
         self.antenna = 1
         """That of the last round."""
+        self._spoilt = False
         self.out_of_step = True
         """Whether the reader may hold the beginning of something that was no request to it."""
 
@@ -36,6 +39,17 @@ class ChafonChannel(RoundChannel[Frame]):
             self.idle(_RESYNC_S + 200 / self.link.baud)  # What was sent before may still be going.
             self.out_of_step = False
         super().send(data)
+
+    def take(self, data: bytes) -> None:
+        super().take(data)
+        self._spoilt = self.round is not None and not self.frames.in_step
+
+    def pump(self, timeout_s: float) -> None:
+        """Most rounds are one frame. If it comes spoilt, there is no need to sit out the scan."""
+        super().pump(min(timeout_s, STALL_S) if self._spoilt else timeout_s)
+        if self._spoilt and self.link.now() - self.heard_at >= STALL_S:
+            self._spoilt = False
+            self.end_round(has_read=False)
 
     def notice(self, frame: Frame) -> bool:
         self.out_of_step |= frame.code == 0
@@ -63,6 +77,13 @@ class ChafonChannel(RoundChannel[Frame]):
             raise status.failure(frame.status, frame.data)
         return command.reply(frame.data)
 
+    def information(self) -> Values:
+        """Every unit has this command, so an error is as good as no answer."""
+        try:
+            return self.ask(commands.GET_INFORMATION)
+        except Failure:
+            raise NoAnswer from None
+
     def write(self, command: Command[bytes], data: bytes) -> None:
         """Writes flash, so it is repeated only if the reader says that it did not understand."""
         try:
@@ -78,7 +99,7 @@ class ChafonChannel(RoundChannel[Frame]):
             try:
                 return self.ask(command)
             except NoAnswer:
-                self.ask(commands.GET_INFORMATION)
+                self.information()
             except Failure:
                 break
         return None

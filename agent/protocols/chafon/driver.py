@@ -69,7 +69,7 @@ class ChafonDriver(RoundDriver):
 
     def ping(self) -> None:
         """What is in flash is not looked at again otherwise, so a change means a new set-up."""
-        now, identity = self._channel.ask(commands.GET_INFORMATION), self.identity
+        now, identity = self._channel.information(), self.identity
         if (now["firmware"], now["type"]) != (identity.firmware, identity.details["type"]):
             raise LineError("Another reader answers on this port", "replaced")
         lasting = {name for r in self.registers if r.only_in_flash for name in r.names}

@@ -69,7 +69,7 @@ class FrameParser(Parser[Frame]):
         self.antenna_by_index = False
         self.reports_are_epcs = True
         """Of active mode, where other memory looks the same."""
-        self._in_step = True
+        self.in_step = True
 
     def feed(self, data: bytes) -> tuple[list[TagRead], list[Frame]]:
         buffer = self._rest + data
@@ -80,16 +80,16 @@ class FrameParser(Parser[Frame]):
             length, address, code, state = buffer[at : at + 4]
             end, ours = at + 1 + length, self.address in (None, address)
             likely = length >= 5 and code in _CODES and (code != 0 or length == 5)
-            if likely and end > size and ours and (self._in_step or state in status.STATUSES):
+            if likely and end > size and ours and (self.in_step or state in status.STATUSES):
                 break
             if likely and end <= size and crc(buffer[at:end]) == b"\0\0":
                 if ours:
                     frames.append(frame := Frame(address, code, state, buffer[at + 4 : end - 2]))
                     reads += (read for read in self.tags_in(frame) or () if read.epc)
-                at, self._in_step = end, True
+                at, self.in_step = end, True
             else:
-                self.bad_frames += self._in_step or (likely and ours and state in status.STATUSES)
-                at, self._in_step = at + 1, False
+                self.bad_frames += self.in_step or (likely and ours and state in status.STATUSES)
+                at, self.in_step = at + 1, False
         self._rest = buffer[at:]
         return reads, frames
 

@@ -1,6 +1,6 @@
 """Finding a unit, polled or active, and its dialect."""
 
-from agent.model.errors import NoAnswer
+from agent.model.errors import Failure
 from agent.protocols.chafon import commands
 from agent.protocols.chafon.channel import ChafonChannel
 from agent.protocols.chafon.driver import ChafonDriver
@@ -24,7 +24,7 @@ def identify(link: Link, address: int, heard: bytes) -> Driver | None:
     for _ in range(_TRIES_IF_HEARD):
         try:
             information = channel.request(commands.GET_INFORMATION, timeout_s=_WAIT_S)
-        except NoAnswer:  # A request is lost on a unit that is busy with a round.
+        except Failure:  # A request is lost on a unit that is busy with a round.
             if channel.good_frames or recognise(heard):
                 continue
             break

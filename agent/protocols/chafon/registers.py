@@ -71,7 +71,7 @@ class Registers:
         return Register((name,), partial(self._read, name), write, check, "each")
 
     def _read(self, name: str) -> Values:
-        self.information = self._channel.ask(commands.GET_INFORMATION)
+        self.information = self._channel.information()
         values = {name: self.information[name]} if name in self.information else {}
         self.told |= values
         return values
