@@ -5,7 +5,7 @@ import json
 from agent.model.commands import COMMANDS
 from agent.model.options import Wanted
 from agent.model.settings import ReaderSettings
-from tests.support.frames import field_frames, manual_frames
+from tests.support.frames import captured, field_frames, manual_frames
 
 _VALUES = {
     "epc": "E2801170", "new_epc": "1234", "bank": "user", "offset": 1, "data": "ABCD",
@@ -24,6 +24,7 @@ _TABLES = {
 def seeds(subject):
     if subject != "requests":
         frames = manual_frames(subject, "from_reader") + manual_frames(subject, "to_reader")
+        frames += [row["hex"] for row in captured(subject)]
         return [b"\7" + bytes.fromhex(frame) * 2 for frame in frames + field_frames(subject)]
     commands = [
         {

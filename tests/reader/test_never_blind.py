@@ -2,6 +2,7 @@
 
 import pytest
 
+from agent.protocols.rounds import RoundDriver
 from agent.simulator.registry import DEVICES
 from tests.support.reading import reading
 from tests.support.simulated import BRIDGE
@@ -69,11 +70,13 @@ def test_a_reader_that_streams_and_answers_nothing_loses_no_report(family):
 @pytest.mark.parametrize("stall_s", [4, 12])
 @pytest.mark.parametrize("family", DEVICES)
 def test_reports_that_a_stall_held_up_count(family, stall_s):
-    gateway = reading(family, port=BRIDGE, tags=[OTHER])
+    gateway = reading(family, *["active"] * (family == "chafon"), port=BRIDGE, tags=[OTHER])
     gateway.do("configure", tags={"depart_after_s": 2})
     gateway.run(1)
     gateway.port.bridge.stall(stall_s)
-    gateway.device.field.pass_by(EPC, gateway.clock.time + 1, 1)
+    # Nobody can ask for another round during the stall, so there the tag meets the last one.
+    in_rounds = isinstance(gateway.session.connected.driver, RoundDriver)
+    gateway.device.field.pass_by(EPC, gateway.clock.time + (not in_rounds), 1)
     gateway.run(30)
     assert gateway.story(epc=EPC) == ["arrived", "departed"]
     assert gateway.story(epc=OTHER) == ["arrived"]

@@ -9,6 +9,7 @@ from tests.support.reading import MODES, reading
 from tests.support.site import EPC
 
 STOP = {"ucm60x": 0x8C, "m100": 0x28, "id01": 0xA8}
+"""A family that reads in finite rounds has none, and loses whatever requests come next."""
 
 
 def stop_by(reason, gateway):
@@ -28,7 +29,7 @@ def stop_by(reason, gateway):
 @pytest.mark.parametrize("family", DEVICES)
 def test_off_means_off_though_stops_go_unheard(family, reason, tags, lost):
     gateway = reading(family, tags=tags)
-    gateway.device.once(STOP[family], "ignore", times=lost)
+    gateway.device.once(STOP.get(family), "ignore", times=lost)
     stop_by(reason, gateway)
     assert gateway.state["inventory"] == ("offline" if reason == "shutdown" else "stopped")
     assert not gateway.device.transmitting

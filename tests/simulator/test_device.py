@@ -111,7 +111,8 @@ def test_a_weak_supply_resets_it_only_above_that_power(family):
     run_for(driver, 1)
     assert device.boots == boots
     device.faults.resets_above = power - 1
-    driver.channel.idle(0.3)
+    run_for(driver, 0.25)  # A round that is about to end needs another after it.
+    driver.channel.idle(0.05)
     assert device.boots == boots + 1 and not device.transmitting
 
 

@@ -22,6 +22,14 @@ def field_frames(protocol):
     return [row["bytes_from_reader"] for row in _rows("field-cases.tsv", protocol)]
 
 
+def captured(protocol):
+    """The rows of a family's own table of captures; none if it has no such table."""
+    if not (path := DATA / f"{protocol}-frames.tsv").exists():
+        return []
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
+
+
 def parse(parser, data, piece_bytes=None):
     """Feeds the data whole or in pieces, lets the line fall silent, and returns what came out."""
     reads, frames = [], []
