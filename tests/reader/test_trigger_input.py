@@ -2,7 +2,10 @@
 
 import pytest
 
+from agent.simulator.registry import DEVICES
 from tests.support.gate import WITH_OUTPUTS, Gate, set_input
+from tests.support.reading import MODES
+from tests.support.simulated import Gateway
 from tests.support.site import EPC
 
 
@@ -41,6 +44,30 @@ def test_it_reads_while_the_input_is_active_and_for_the_hold(family, level):
     assert (gate.store.writes, gate.device.flash_writes) == (writes, flash_writes)
     set_input(gate.device, active)
     assert 1.5 < gate.until(lambda: gate.story() == ["arrived", "departed"]) < 4.5
+
+
+@pytest.mark.parametrize(("family", "mode"), MODES)
+def test_in_every_mode_a_short_signal_starts_it_and_a_tag_stays(family, mode):
+    gate = triggered(family, hold_s=6)
+    gate.do("configure", inventory={"mode": mode})
+    gate.device.field.add(EPC)
+    for _ in range(2):
+        gate.clock.later(0.3, lambda: set_input(gate.device, True))
+        gate.clock.later(0.4, lambda: set_input(gate.device, False))
+        wait_for(gate, "running")
+        assert 5.5 < wait_for(gate, "paused") < 7
+    assert gate.story() == ["arrived"] and not gate.device.transmitting
+
+
+def test_on_a_shared_line_only_its_own_reader_waits():
+    door, hall = devices = [DEVICES["ucm60x"](address=address) for address in (1, 2)]
+    readers = {"door": {"address": 1, "inventory": {"trigger": {"pin": 2}}}, "hall": {"address": 2}}
+    gateway = Gateway(*devices, readers=readers, protocol="ucm60x")
+    door.field.add(EPC), hall.field.add(EPC)
+    gateway.run(10)
+    assert (gateway.story(reader="door"), gateway.story(reader="hall")) == ([], ["arrived"])
+    set_input(door, True)
+    gateway.until(lambda: gateway.story(reader="door", epc=EPC), 1)
 
 
 def test_waiting_counts_as_time_away_and_a_stop_does_not():
