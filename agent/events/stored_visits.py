@@ -1,6 +1,7 @@
 """One reader's visits as they are stored, so that they go on after a restart."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import orjson
 
@@ -15,6 +16,12 @@ from agent.store.notes import (
 )
 from agent.store.store import Batch, Store
 from agent.tags.presence import NO_PEAK, Visit, WallTimes
+
+
+@lru_cache(maxsize=16)
+def _to_ms(wall: float) -> float:
+    """Rounding is slow, and the tags of one batch share their times."""
+    return round(wall, 3)
 
 
 def restore(reader: str, store: Store, now: float) -> Iterator[Visit]:
@@ -71,5 +78,5 @@ def batch_of(
 
 
 def _present_tag(visit: Visit, first: float, last: float) -> PresentTag:
-    read, span = visit.read, (round(first, 3), round(last, 3))
+    read, span = visit.read, (_to_ms(first), _to_ms(last))
     return PresentTag(*span, read.pc, read.antenna, visit.reads, visit.peak_dbm)

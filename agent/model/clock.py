@@ -35,6 +35,7 @@ def _whole_second(second: int) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))
 
 
+@lru_cache(maxsize=16)  # The tags of one batch share their times.
 def timestamp(wall: float) -> str:
     """RFC 3339 in UTC, to the millisecond."""
     second, millisecond = divmod(int(wall * 1000), 1000)

@@ -8,7 +8,7 @@ import contextlib
 import select
 import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
@@ -168,7 +168,10 @@ class Client:
             if expiry_s:
                 properties.MessageExpiryInterval = expiry_s
         retain &= self.can_retain
-        mid = self._paho.publish(topic, payload, qos and self.qos, retain, properties).mid
+        if qos and self.qos:
+            mid = self._paho.publish_once(topic, payload, retain, properties)
+        else:
+            mid = self._paho.publish(topic, payload, 0, retain, properties).mid
         if self._fresh:
             self._since.add(mid)
         return mid
@@ -176,10 +179,6 @@ class Client:
     def acknowledge(self, message: Incoming) -> None:
         if message.mid:
             self._paho.ack(message.mid, 1)
-
-    def forget(self, mid: int) -> None:
-        """Frees a message whose acknowledgement is no longer expected."""
-        self._paho.forget(mid)
 
     def ping(self) -> int:
         """Returns the number that `pings_answered` will reach."""
@@ -189,14 +188,9 @@ class Client:
     def pings_answered(self) -> int:
         return self._paho.pings_answered
 
-    @contextlib.contextmanager
-    def batch(self) -> Iterator[None]:
+    def batch(self) -> contextlib.AbstractContextManager[None]:
         """Sends what is published inside in as few packets as it fits."""
-        self._set_option(socket.TCP_CORK)
-        try:
-            yield
-        finally:
-            self._set_option(socket.TCP_CORK, on=False)
+        return self._paho.batch()
 
     def pump(self, timeout_s: float) -> None:
         """Waits for the network or the wakeup, and reports what came."""
@@ -251,7 +245,7 @@ class Client:
         client = self._paho
         try:
             if ready:
-                client.loop_read()
+                client.read_all()
                 if client.want_write():
                     client.loop_write()
                 # A broker that leaves Nagle's algorithm on holds its acknowledgements for ours.
@@ -264,8 +258,8 @@ class Client:
                 f"The broker sent something unreadable ({error})", hung_up=True
             )
 
-    def _set_option(self, option: int, on: bool = True) -> None:
-        self._paho.set_option(socket.IPPROTO_TCP, option, on)
+    def _set_option(self, option: int) -> None:
+        self._paho.set_option(socket.IPPROTO_TCP, option, True)
 
     def _on_connect(
         self,

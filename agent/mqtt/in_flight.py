@@ -43,8 +43,6 @@ class Link(Protocol):
         qos: int = 1,
     ) -> int: ...
 
-    def forget(self, mid: int) -> None: ...
-
     def batch(self) -> AbstractContextManager[None]: ...
 
 
@@ -114,7 +112,6 @@ class InFlight:
         for mid, (_, sent_at, size) in lost.items():
             del self.sent[mid]
             self.room += size
-            self._link.forget(mid)
             self._given_up[mid] = sent_at
         self._given_up = dict(list(self._given_up.items())[-_REMEMBERED:])
         return list(lost.values())

@@ -4,13 +4,18 @@ This reaches into the library, which is why pyproject.toml bounds its minor vers
 """
 
 import contextlib
+import io
 import socket
 import ssl
 import struct
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.properties import Properties
+
+_READ_BYTES = 4096
 
 
 class QuickPaho(paho.Client):
@@ -20,14 +25,38 @@ class QuickPaho(paho.Client):
         """The message id and reason code of each PUBACK, for the owner to take."""
         self.pings_sent = self.pings_answered = 0
         self._server_name = server_name
+        self._batch: list[bytes | bytearray] | None = None
+        self._unread = io.BytesIO()
+        self._unread_bytes = 0
 
     def ping(self) -> int:
         """Returns its number. Unlike the keep-alive's, it may take as long as it needs."""
         self._send_simple_command(paho.PINGREQ)
         return self.pings_sent
 
-    def forget(self, mid: int) -> None:
-        self._out_messages.pop(mid, None)
+    def publish_once(
+        self, topic: str, payload: bytes, retain: bool, properties: Properties | None
+    ) -> int:
+        """At QoS 1. paho would keep it, with a lock, to send again on a connection it never has."""
+        self._raise_for_invalid_topic(name := topic.encode())
+        mid = self._mid_generate()
+        self._send_publish(mid, name, payload, 1, retain, False, None, properties)
+        return mid
+
+    @contextlib.contextmanager
+    def batch(self) -> Iterator[None]:
+        """Writes what `publish_once` is given inside in one piece."""
+        self._batch = []
+        try:
+            yield
+        finally:
+            self._write_batch()
+            self._batch = None
+
+    def read_all(self) -> None:
+        self.loop_read()
+        while self._unread_bytes and self._sock and not self.loop_read():
+            pass
 
     def set_option(self, level: int, option: int, value: int | bytes) -> None:
         connection: Any = self._sock
@@ -42,6 +71,35 @@ class QuickPaho(paho.Client):
         if self.is_connected():
             self.set_option(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         super()._sock_close()
+
+    def _packet_queue(
+        self,
+        command: int,
+        packet: bytes | bytearray,
+        mid: int,
+        qos: int,
+        info: paho.MQTTMessageInfo | None = None,
+    ) -> MQTTErrorCode:
+        if self._batch is not None and command == paho.PUBLISH and qos:
+            self._batch.append(packet)
+            return MQTTErrorCode.MQTT_ERR_SUCCESS
+        self._write_batch()
+        return super()._packet_queue(command, packet, mid, qos, info)
+
+    def _write_batch(self) -> None:
+        if packets := self._batch:
+            self._batch = []
+            super()._packet_queue(paho.PUBLISH, b"".join(packets), 0, 1)
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        """paho makes three system calls for each acknowledgement."""
+        if not self._unread_bytes:
+            plain = type(self._sock) in (socket.socket, ssl.SSLSocket)
+            data = super()._sock_recv(max(bufsize, _READ_BYTES) if plain else bufsize)
+            self._unread, self._unread_bytes = io.BytesIO(data), len(data)
+        data = self._unread.read(bufsize)
+        self._unread_bytes -= len(data)
+        return data
 
     def _send_simple_command(self, command: int) -> MQTTErrorCode:
         self.pings_sent += command == paho.PINGREQ
@@ -60,7 +118,6 @@ class QuickPaho(paho.Client):
         if cmd != "PUBACK" or len(packet) < 2:
             return super()._handle_pubackcomp(cmd)
         mid = int.from_bytes(packet[:2])
-        self._out_messages.pop(mid, None)
         self.acknowledged.append((mid, packet[2] if len(packet) > 2 else 0))
         self._ping_t = 0  # The broker is there, though a ping may still queue on a slow uplink.
         return MQTTErrorCode.MQTT_ERR_SUCCESS

@@ -79,9 +79,6 @@ class Link:
         self._up(2, lambda: self._down(0, lambda: setattr(self, "pings_answered", number)))
         return number
 
-    def forget(self, mid):
-        pass
-
     def batch(self):
         return contextlib.nullcontext()
 
