@@ -73,6 +73,11 @@ class Channel(ABC, Generic[F]):
         """Until when the reader may be busy with a round, and cannot be asked anything."""
         return -math.inf
 
+    def fell_silent_since(self, time: float) -> bool:
+        """Whether a reader that has been asked one thing after another may have rebooted."""
+        long_gap = self.unbroken_since - max(self.gap_began, time) > self.boot_s + self.link.delay_s
+        return self.silent_at > time or long_gap
+
     @abstractmethod
     def notice(self, frame: F) -> bool:
         """Acts on a frame that came unasked. True if it cannot be a reply."""

@@ -47,3 +47,10 @@ class Listener:
 
     def doubt(self) -> None:
         """The reader may have rebooted: its settings are checked before the next start."""
+
+    def ready_to_transmit(self) -> bool:
+        """For a halted reader. False if its settings had to be sent again, after a reboot.
+
+        Raises `Failure` if it must not transmit.
+        """
+        return True

@@ -1,5 +1,6 @@
 """Looks for one configured reader, beginning with where it was last, and remembers where it is."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import cycle
@@ -14,6 +15,7 @@ from agent.store.notes import LINE, ConfiguredLine, LineRecord, Location, Notes
 
 _PATIENCE_S = 1.5
 _WAKING_S = 2.5
+_MUTE_S = 20.0
 _LOCATIONS_KEPT = 32
 _SWEEP_AGAIN_S = 15.0
 
@@ -36,6 +38,7 @@ class Finder:
         self._config = ConfiguredLine(config.protocol, config.baud, config.address)
         self._line = line
         self._notes = notes
+        self._mute_since = math.inf
         self._shared = shared or SharedLine()
         self._shared.addresses[name] = self.first_location.address
 
@@ -52,6 +55,7 @@ class Finder:
         here, identity = Location(self._line.baud, driver.address), driver.identity
         self._remember([here], identity.protocol, identity.answers)
         self._shared.answering.add(self._name)
+        self._mute_since = math.inf
 
     def lost(self) -> None:
         self._shared.answering.discard(self._name)
@@ -100,7 +104,15 @@ class Finder:
         baud, address = location
         if address in self.taken_addresses():
             return None
-        return prober.try_at(families, self._line.baud if self._shared.answering else baud, address)
+        line = self._line
+        driver = prober.try_at(families, line.baud if self._shared.answering else baud, address)
+        if driver and not driver.identity.answers:
+            # One that used to answer is not taken for a mute one because a few frames were lost.
+            self._mute_since = min(self._mute_since, line.now())
+            record = self._record()
+            if record.places and record.answers and line.now() < self._mute_since + _MUTE_S:
+                return None
+        return driver
 
     def _assume(self, families: list[Family]) -> Driver | None:
         """A unit that never answers is silent while no tag is near, and that is no outage."""

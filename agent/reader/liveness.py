@@ -12,6 +12,7 @@ from agent.reader.settings.reconciler import Reconciler
 _AFTER_START_S = 0.1
 _SPOT_CHECK_S = 5.0
 _DEAF_STARTS = 5
+_RESTORES = 6
 _REBOOTS, _REBOOTS_WITHIN_S = 3, 60.0
 _STEADY_S = 20.0
 _BACK_OFF_S = 5.0
@@ -144,14 +145,26 @@ class Liveness:
     def restore(self, in_full: bool = False) -> list[str]:
         """Brings a reader that has stopped to the wanted settings. Returns those that changed."""
         changed = []
-        for _ in range(2):  # Once more if it fell silent meanwhile: that may have been a reboot.
+        for attempt in range(_RESTORES):
             self._checked_at = self._now()
-            changed += self._reconciler.establish(in_full)
-            if not self.was_away:
-                break
-            in_full = False
-        self._checked_at = self._now()
-        return changed
+            changed += (sent := self._reconciler.establish(in_full and not attempt))
+            if self._steady_since_check(sent):
+                self._checked_at = self._now()
+                return changed
+        raise NoAnswer("The reader keeps falling silent while it is set up")
+
+    def settle(self, began: float) -> None:
+        """After settings were sent: they could hide a reboot meanwhile from any later check."""
+        if self._channel.fell_silent_since(began):
+            self.restore()
+
+    def _steady_since_check(self, sent: list[str]) -> bool:
+        """A silence may have been a reboot, which settings sent after it would hide."""
+        if not self._channel.fell_silent_since(self._checked_at) and not self.was_away:
+            return True
+        with suppress(Failure):
+            return not sent and not self._reconciler.witness_differs()
+        return False
 
     def review(self, reading: bool) -> None:
         if not reading:

@@ -5,7 +5,7 @@ import math
 from agent.events.alarms import Alarms
 from agent.events.tags import TagEvents
 from agent.line.line import Line
-from agent.model.errors import Unstoppable
+from agent.model.errors import Failure, Unstoppable
 from agent.model.options import InventoryOptions
 from agent.model.reads import TagRead
 from agent.protocols.driver import Driver
@@ -24,6 +24,7 @@ _PATIENCE_S, _NETWORK_PATIENCE_S, _BUSY_PATIENCE_S = 2.0, 6.0, 10.0
 _FIRST_REPEAT_S, _LAST_REPEAT_S = 2.0, 60.0
 _RECONNECT_S = 60.0
 _LISTEN_S = 1.2
+_SILENT_ROUNDS = 3
 
 
 class Radio(Listener):
@@ -56,6 +57,7 @@ class Radio(Listener):
         self.off = False
         """Whether the radio is known to be off."""
         self.answers_while_reading: bool | None = None
+        self._silent_rounds = 0
         self._accepting = False
         self._early: list[TagRead] | None = []
         self._reconnected = False
@@ -90,6 +92,12 @@ class Radio(Listener):
 
     def doubt(self) -> None:
         self.liveness.doubt()
+
+    def ready_to_transmit(self) -> bool:
+        kept = self.assure()
+        if reason := self._reconciler.over_limit:
+            raise Failure("busy", reason)
+        return kept
 
     # What the session asks.
 
@@ -130,16 +138,21 @@ class Radio(Listener):
                 self._repeat_stop_at = self._now()  # Some begin to read when they boot.
         self._maintain()
 
-    def assure(self, expected: bool = False) -> None:
-        """Makes sure that the reader has its settings. It is stopped only if that takes it."""
+    def assure(self, expected: bool = False) -> bool:
+        """Makes sure that the reader has its settings, and stops it only if that takes it.
+
+        False if they had to be sent again.
+        """
         liveness = self.liveness
         if self._fell_silent() and (self.running or self.answers_while_reading is not False):
             self._clock.skip(self._now(), liveness.away_since(self._sign_at))
         if self.running and liveness.vouch(True, expected):
-            return
+            return True
         self.halt()
         if not liveness.vouch(False, expected) and liveness.restore():
             self._clock.discard(self._now())
+            return False
+        return True
 
     def halt(self) -> None:
         """Stops inventory for a moment; the next `read` starts it again."""
@@ -227,7 +240,8 @@ class Radio(Listener):
         liveness = self.liveness
         if liveness.probe():
             if not self._fell_silent():
-                self.answers_while_reading = True
+                if liveness.silent_at < self._started_at:  # Or the round has just ended.
+                    self.answers_while_reading = True
                 if self._now() >= self._prove_from and not self._listens_over_network():
                     self._prove()
             return True
@@ -265,7 +279,9 @@ class Radio(Listener):
         if self._reconciler.retry_due:
             self.halt()
             self.assure()
+            began = self._now()
             self._reconciler.retry()
+            self.liveness.settle(began)
         elif self.liveness.was_away and not self.running:
             self.assure()
         else:
@@ -284,6 +300,9 @@ class Radio(Listener):
     def _take_sign(self, now: float, tags: bool) -> None:
         """The silence before it does not count against tags if something else explains it."""
         away = self.answers_while_reading and self.liveness.silent_at > self._sign_at
+        self._silent_rounds = self._silent_rounds + 1 if away and not tags else 0
+        if self._silent_rounds == _SILENT_ROUNDS:  # They end well, and it answers in none.
+            self.answers_while_reading = False
         explained = now - self._sign_at > GRACE_S and (
             away or self._troubles.blind or self._reconnected
         )

@@ -113,6 +113,7 @@ class Session:
         if (connected := self._connected) is None:
             if (due := self._search.due) and (driver := self._search.attempt()):
                 self._set_up(driver)
+            self.garbled.review(self.line.now())  # It may be why the reader is not found.
             return due
         if (awake := allows(self._state, "run")) and self._order() != "stop":
             timeout_s = min(timeout_s, connected.input.watch())
@@ -165,11 +166,14 @@ class Session:
 
     def carrier(self, connected: Connected, duration_s: float) -> None:
         connected.radio.rest()
+        if duration_s and self._state is not ReaderState.CARRIER:
+            connected.radio.ready_to_transmit()
         # First, and already due: if the answer is lost, it may be on all the same, and must go off.
         self._take("carrier_on")
         self._carrier_until = 0.0
         if duration_s:
-            connected.driver.carrier(True)
+            with connected.driver.channel.briefly():  # A second try might follow a reboot.
+                connected.driver.carrier(True)
             self._carrier_until = self.line.now() + duration_s
         else:
             self._end_carrier(connected)
@@ -190,7 +194,9 @@ class Session:
         outcome: Result | Failure = {"pending": True, "changed": options, "saved": False}
         if connected := self._connected:
             with self._deferring():
+                began = self.line.now()
                 outcome = self._pending.apply(connected.reconciler)
+                connected.radio.liveness.settle(began)
                 self._rest_if_ordered(connected)
         self._use_options()
         if isinstance(outcome, Failure):

@@ -92,7 +92,7 @@ def campaign(first_seed, faults, processes, only):
     )
     for rule, found in broken.items():
         print(f"BROKEN in {len(found)} runs: {rule}")
-        for seed, first in found[:4]:
+        for seed, first in found[:12]:
             print(f"    --replay {seed} --at {first.at:.2f} ({case_of(seed)}): {first.text}")
     too_weak = counts["weak"] >= 100 and counts["weak_ok"] < access.WEAK_SHARE * counts["weak"]
     print("Too few on weak tags." if too_weak else "" if broken else "Every promise held.")

@@ -95,8 +95,10 @@ class History:
 
     def said(self, *activities):
         """When a running daemon's `state` had one of these as `inventory`."""
-        spans = Spans.during(self.states, lambda state: state["inventory"] in activities)
-        return spans - self.spans("kill", "restart")
+        changes = [(at, state["inventory"]) for at, state in self.states]
+        changes += [(start, None) for start, _ in self.spans("kill", "restart")]
+        changes.sort(key=lambda change: change[0])
+        return Spans.during(changes, activities.__contains__) - self.spans("kill", "restart")
 
     def alarmed(self, *names):
         """When any of these alarms stood; without a name, any alarm."""

@@ -5,7 +5,6 @@ import itertools
 import random
 from collections import deque
 
-from agent.model.options import TagOptions
 from agent.simulator.records import Transmissions
 from tests.faults.cases import every_case, profile
 from tests.faults.checker.health import CAUSES, HARMS_WHILE_READING
@@ -13,8 +12,9 @@ from tests.faults.faults import KINDS, LASTING_S, UNTIL_REOPENED
 from tests.faults.history import Calm, Fault, History
 from tests.faults.orders import ACCESSES, Orders
 
-RECOVERY_S = 150
-"""After the last fault, the run waits this long for the daemon to be well again."""
+RECOVERY_S = 330
+"""After the last fault, the run waits this long for the daemon to be well again. A refused setting
+that costs a flash write is tried again after a minute, and then after four."""
 DEPART_AFTER_S = 3
 REFERENCE = "E28011700000020F11223300"
 _STILL = ("E28011700000020F112233FF", "E28011700000020F55667788")
@@ -182,7 +182,7 @@ class Run:
         }
         if "power_dbm" in profile.settings and draw.random() < 0.7:
             table["max_power_dbm"] = 18
-        if self.still and draw.random() < 0.5 and "reference" in TagOptions.model_fields:
+        if self.still and draw.random() < 0.5:
             self.device.field.add(REFERENCE)
             table["tags"]["reference"] = REFERENCE
         return table

@@ -4,6 +4,7 @@ import pytest
 
 from agent.model.commands import COMMANDS
 from agent.model.errors import Failure
+from agent.protocols.link import Listener
 
 
 class DeviceLink:
@@ -44,7 +45,7 @@ class DeviceLink:
         self.baud = baud
 
 
-class Heard:
+class Heard(Listener):
     """A listener that keeps what it is told."""
 
     def __init__(self):

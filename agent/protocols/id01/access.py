@@ -229,9 +229,11 @@ class Id01Access(TagAccess):
         channel, settings = self._channel, self._inventory.settings
         fetched = self._listed(must=settings.get("tag_mode") == "multiple")
         with channel.gathering() as streamed:
-            answers = [channel.ask(commands.IDENTIFY) for _ in range(_LOOKS)]
-        if records := [*fetched, *streamed]:  # With `repeat_filter`, they would not come again.
-            channel.listener.tags(records)
+            try:
+                answers = [channel.ask(commands.IDENTIFY) for _ in range(_LOOKS)]
+            finally:  # They may not come again.
+                if records := [*fetched, *streamed]:
+                    channel.listener.tags(records)
         listed = {read.epc for read in records}
         singles = {read.epc for read in answers if read}
         alike = set(map(_as_identified, listed | singles))

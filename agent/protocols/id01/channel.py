@@ -50,6 +50,9 @@ class Id01Channel(Channel[Frame]):
             self._count(len(reads))
         super()._deliver([] if withheld else reads, frames)
 
+    def drop_early(self) -> None:
+        self._early = b""
+
     def begin(self, layout: str) -> None:
         """The listener is ready, and the layout known: the early bytes are read again by it."""
         self.stream.use_layout(layout)

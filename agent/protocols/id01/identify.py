@@ -33,6 +33,8 @@ def identify(link: Link, address: int, heard: bytes) -> Driver | None:
     for _ in range(3 if streams else 1):
         channel.send(Frame(REQUEST, code, GROUP).encode())
         if channel.wait_for(lambda frame: frame.code == code and len(frame.data) == 2, _WAIT_S):
+            if link.is_network:  # What came before an answer may have lain in the adapter.
+                channel.drop_early()
             firmware = channel.ask(commands.GET_VERSION)
             return Id01Driver(channel, Identity("id01", _product(channel), firmware))
     # Records that came only during the wait are for the caller to hand in again, as `heard`.

@@ -7,7 +7,7 @@ from agent.protocols.id01 import commands
 from agent.protocols.id01.channel import Id01Channel
 from agent.protocols.id01.frames import GROUP, REQUEST, Frame
 
-_ASK_AGAIN_S = 10.0
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 10.0
 
 
 class ListeningDriver(Driver):
@@ -16,19 +16,21 @@ class ListeningDriver(Driver):
     def __init__(self, channel: Id01Channel) -> None:
         super().__init__(channel, Identity("id01", answers=False), channel.address)
         self._channel = channel
-        self._ask_at = channel.link.now() + _ASK_AGAIN_S
+        self._pause_s = _FIRST_PAUSE_S
+        self._ask_at = channel.link.now() + self._pause_s
         self.actions, self.can_stop = {}, False
 
     def prepare(self) -> None:
         pass
 
     def ping(self) -> None:
-        """Waits for nothing. But a unit that was only switched off must get its commands back."""
+        """Waits for nothing. But a unit that was only off, or unheard, gets its commands back."""
         channel = self._channel
         if channel.has_answered:
             raise LineError("The reader has begun to answer commands", "replaced")
         if (now := channel.link.now()) >= self._ask_at:
-            self._ask_at = now + _ASK_AGAIN_S
+            self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+            self._ask_at = now + self._pause_s
             channel.link.send(Frame(REQUEST, commands.GET_VERSION.code, GROUP).encode())
 
     def start(self, options: InventoryOptions) -> None:
@@ -36,6 +38,7 @@ class ListeningDriver(Driver):
 
     def poll(self, timeout_s: float) -> bool:
         self._channel.pump(timeout_s)
+        self.ping()  # While records come, nobody else asks.
         return False
 
     def renew(self) -> None:

@@ -106,7 +106,10 @@ class M100Access(TagAccess):
 
     def _on_tag(self, command: Command[TagReply], data: bytes) -> TagReply:
         self._check_radio()
+        began = self._channel.link.now()
         self._select(self._mask, confirm=command is not commands.READ)
+        if self._channel.fell_silent_since(began):
+            self._check_radio()
         try:
             return self._channel.request(command, data)
         except Failure as failure:

@@ -71,8 +71,9 @@ class M100Driver(Driver):
             raise LineError("Another reader answers on this port", "replaced")
 
     def start(self, options: InventoryOptions) -> None:
+        began = self._channel.link.now()
         self._selection.restore()
-        self._inventory.start(options)
+        self._inventory.start(options, began)
 
     def poll(self, timeout_s: float) -> bool:
         return self._inventory.poll(timeout_s)

@@ -23,9 +23,12 @@ class Inventory:
         self._ask_at = 0.0
         self._silent_since = math.inf
 
-    def start(self, options: InventoryOptions) -> None:
+    def start(self, options: InventoryOptions, sure_at: float = math.inf) -> None:
+        """If it may have rebooted since `sure_at`, `poll` offers the start again."""
         self._options, self._silent_since = options, self._channel.round_at
-        self.renew()
+        self._ask_at = self._channel.link.now()
+        if not self._channel.fell_silent_since(sure_at):
+            self.renew()
 
     def poll(self, timeout_s: float) -> bool:
         channel, now = self._channel, self._channel.link.now

@@ -125,8 +125,9 @@ class UcmDriver(Driver):
         self._antennas.forget()
 
     def start(self, options: InventoryOptions) -> None:
+        began = self._channel.link.now()
         self._match.clear()
-        self._inventory.start(options)
+        self._inventory.start(options, began)
         self.antennas_in_use, self.cycle_s = len(self._antennas.in_use), self._inventory.cycle_s
 
     def poll(self, timeout_s: float) -> bool:
@@ -142,9 +143,10 @@ class UcmDriver(Driver):
         stopping.switch_off(self._channel)
 
     def one_round(self, options: InventoryOptions) -> None:
+        began = self._channel.link.now()
         self._match.clear()
         self.antennas_in_use = len(self._antennas.in_use)
-        self._inventory.one_round(options)
+        self._inventory.one_round(options, began)
 
     def temperature(self) -> float:
         return self._channel.request(commands.GET_TEMPERATURE)

@@ -48,11 +48,12 @@ class Inventory:
         self._lapses = False
         channel.on_round = self._on_frame
 
-    def start(self, options: InventoryOptions) -> None:
+    def start(self, options: InventoryOptions, sure_at: float) -> None:
+        """`sure_at`: when the reader was last known to have its settings."""
         self._options = options
         if options.mode == "buffer":
             self._channel.ask(commands.CLEAR_BUFFER)
-        self._begin(finite=options.mode in ("switch", "custom"))
+        self._begin(options.mode in ("switch", "custom"), sure_at)
 
     def poll(self, timeout_s: float) -> bool:
         channel = self._channel
@@ -70,9 +71,10 @@ class Inventory:
 
     def renew(self) -> None:
         """A run without an end takes a second start in its stride, so that costs no reading."""
+        sure_at = self._channel.link.now()
         if self._finite or self._round_ends < math.inf:
             self.stop()
-        self._begin(self._finite)
+        self._begin(self._finite, sure_at)
 
     def _ends_at(self) -> float:
         """On some firmware, "no tag" or "done" ends even a run that should have no end."""
@@ -83,7 +85,7 @@ class Inventory:
         lapse_ends = self._began + _SHORTEST_ROUND_S if self._lapses else self._lapsed_at + _LAPSE_S
         return min(self._round_ends, lapse_ends)
 
-    def one_round(self, options: InventoryOptions) -> None:
+    def one_round(self, options: InventoryOptions, sure_at: float) -> None:
         """A finite round on each antenna. Modes without an end are played by custom inventory."""
         mode = "switch" if options.mode == "switch" else "custom"
         data = options.data if options.mode == "custom" else "none"
@@ -94,7 +96,7 @@ class Inventory:
             len(self._antennas.in_use) if mode == "custom" and self._rotates() else 1
         ):
             self._turn = turn
-            self._begin(finite=True)
+            self._begin(True, sure_at)
             while self._radio_on and self._round_ends == math.inf:
                 self._channel.pump(_QUIET_S)
                 silent = link.now() - self._last_sign() > _SHARED_SILENCE_S + link.delay_s
@@ -128,8 +130,11 @@ class Inventory:
         by_mask = self._options.mode == "buffer" and not self._later
         return len(antennas.in_use) > 1 and not antennas.reader_cycles and not by_mask
 
-    def _begin(self, finite: bool) -> None:
+    def _begin(self, finite: bool, sure_at: float) -> None:
         command, data = self._request()
+        if self._channel.fell_silent_since(sure_at):  # `poll` offers the round again.
+            self._finite, self._round_ends = finite, sure_at
+            return
         self._channel.pump(0)  # What ended the last round must not end this one.
         self._finite, self._radio_on, self._began = finite, True, self._channel.link.now()
         timed = not finite and (self._options.mode == "buffer" or self._rotates())
@@ -205,15 +210,15 @@ class Inventory:
             self._fetch(commands.GET_BUFFER, expected, found)
             if len(found) < expected:
                 self._fetch(commands.TAKE_BUFFER, expected, found)
-            self._channel.ask(commands.CLEAR_BUFFER)
             self._channel.listener.tags(list(found.values()))
+            self._channel.ask(commands.CLEAR_BUFFER)
         # A round that was cut short says nothing, and a reboot empties the buffer too.
         elif self._channel.silent_at < self._began and ended:
             self._channel.listener.reading()
 
     def _fetch(self, command: Command[TagRead], expected: int, found: dict[bytes, TagRead]) -> None:
-        self._channel.tell(command)
         with suppress(Failure):
+            self._channel.tell(command)
             for _ in range(expected):
                 read = self._channel.reply(command)
                 found[read.epc] = read

@@ -74,6 +74,12 @@ class Allowances:
         return Spans(pair for pair in stalls if ended.touches(*pair)).grown(before=ON_THE_WAY_S)
 
     @cached_property
+    def backlog_comes_late(self):
+        """Only an answer shows where old data ends. Without one, a stall makes it look new."""
+        history = self._history
+        return history.spans("stall").grown(ON_THE_WAY_S) if "mute" in history.quirks else Spans()
+
+    @cached_property
     def searching(self):
         """After a real silence, the reader may be another, at another rate: until it is found
         again, its bytes cannot be read, nor told from old ones. Streaming is no silence."""
@@ -93,5 +99,22 @@ class Allowances:
 
     @cached_property
     def refusing(self):
-        """A reader cannot be made to take a setting. It reads on, if the alarm says so."""
-        return self._history.alarmed("settings_refused").grown(before=ON_THE_WAY_S)
+        """A reader cannot be made to take a setting. It reads on, if the alarm says so; and that
+        is raised only once the command that met the refusal has ended."""
+        history = self._history
+        refusals = history.spans("one_refusal", "refusal", "clamp")
+        met = Spans(pair for pair in history.busy() if refusals.touches(*pair))
+        return history.alarmed("settings_refused").grown(before=ON_THE_WAY_S) | met
+
+    @cached_property
+    def looking(self):
+        """A tag command's own looks are aimed, or show part of an EPC, and so are no inventory."""
+        history = self._history
+        sent = history.transmissions
+        streaming = Spans((t.start, t.end) for t in sent if t.end - t.start > ON_THE_WAY_S / 4)
+        return history.busy("read_tag", "write_tag", "write_epc") - streaming
+
+    def passes_the_checksum(self, at):
+        """With a checksum of one byte, the remains of several spoilt frames can look like one."""
+        recent = (r for r in self._history.reports if at - ON_THE_WAY_S < r.at <= at)
+        return sum(not report.intact for report in recent) > 1

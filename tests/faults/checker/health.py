@@ -32,6 +32,9 @@ def a_lasting_fault_is_cured_or_named(history, _allowed):
         if "mute" in history.quirks and fault.kind in _ONLY_SILENCE:
             continue  # A reader that can only be listened to is as silent in an empty field.
         alarms = CAUSES.get(fault.kind, {})
+        if fault.kind == "weak_supply" and history.streams_unasked:
+            # It resets as soon as it has booted, and never gets to say a word.
+            alarms = alarms | {"reader_offline": ""}
         named = any(
             fault.start <= at <= fault.end
             and event["event"] == "raised"

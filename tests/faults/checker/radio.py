@@ -42,8 +42,8 @@ def a_shutdown_leaves_the_radio_off(history, allowed):
                 yield down, "the radio is on after a shutdown"
 
 
-def an_order_to_stop_holds(history, _allowed):
-    """`stop` until `start` or a restart, but for scans; and heat, which pauses it."""
+def an_order_to_stop_holds(history, allowed):
+    """`stop` until `start` or a restart, but for commands; and heat, which pauses it."""
     ends = [c.sent for c in history.commands if c.name == "start"]
     ends += [start for start, _ in history.spans("kill", "restart")]
     stopped = Spans(
@@ -52,9 +52,9 @@ def an_order_to_stop_holds(history, _allowed):
         if command.name == "stop" and command.ok
     )
     hot = Spans((f.start, f.end) for f in history.faults if f.kind == "heat" and f.lasting)
-    ordered = (stopped - history.busy("scan", "start")) | hot.grown(-_HEAT_POLL_S - NOTICE_S)
-    for start, end in history.said("running") & ordered:
-        if end - start > ON_THE_WAY_S:
+    ordered = (stopped - history.busy()) | hot.grown(-_HEAT_POLL_S - NOTICE_S)
+    for start, end in (history.said("running") & ordered) - allowed.unreachable:
+        if end - start > NOTICE_S:  # To be sure of a stop takes a while of quiet.
             yield start, f"state said running for {end - start:.2f} s, against an order"
 
 

@@ -8,7 +8,8 @@ from tests.faults.spans import Spans
 
 LONGEST_GAP_S = {"local": 0.06, "slow": 0.1}
 """In the default mode, for a unit without quirks."""
-OTHER_GAP_S = 1.5
+OTHER_GAP_S = 3.0
+"""Elsewhere the radio may be stopped for a full check of the settings."""
 _BETWEEN_ROUNDS_S = 0.7
 _AFTER_FAULTS_S = 3.0
 
@@ -30,7 +31,7 @@ def an_intact_report_counts(history, allowed):
     not_reading = history.said("stopped", "paused", "sleeping", "carrier")
     not_reading |= history.busy("stop", "sleep", "carrier", "reboot", "upgrade")
     lost = allowed.line_cut | allowed.held_and_dropped | allowed.searching.grown(ON_THE_WAY_S)
-    excused = not_reading.grown(before=ON_THE_WAY_S) | lost
+    excused = not_reading.grown(before=ON_THE_WAY_S) | lost | allowed.looking
     arrived = {epc for _, epc in history.tag_events("arrived")}
     targets = {command.target for command in history.commands}
     for epc, times in intact_reports(history).items():
@@ -40,13 +41,17 @@ def an_intact_report_counts(history, allowed):
                 yield due[0], f"{epc} was reported {len(due)} times, and never arrived"
 
 
-def an_arrival_has_a_report_on_this_connection(history, _allowed):
+def an_arrival_has_a_report_on_this_connection(history, allowed):
     """Old data from a bridge's buffer makes none, nor does a garbled frame."""
     reports = defaultdict(list)
     for report in history.reports:  # A flipped bit may hit a byte that carries no meaning.
         reports[report.epc.hex().upper()].append(report.at)
     for at, epc in history.tag_events("arrived"):
         opened = history.openings[bisect_left(history.openings, at) - 1]
+        if opened in allowed.backlog_comes_late or (
+            not reports[epc] and allowed.passes_the_checksum(at)
+        ):
+            continue
         if not any(opened - ON_THE_WAY_S <= sent <= at for sent in reports[epc]):
             yield at, f"{epc} arrived, with no report since the port was opened at {opened:.2f}"
 
