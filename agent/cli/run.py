@@ -4,6 +4,7 @@ import functools
 import importlib
 import signal
 import sys
+import types
 
 import typer
 
@@ -15,7 +16,7 @@ def command(config: ConfigFile = None) -> None:
     # Loading takes seconds on a small Pi, and a signal may come before the daemon can take it.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, _leave)
-    _import_structlog_without_rich()
+    _import_structlog_lean()
     from agent.config.load import load
     from agent.config.names import NamesFile
     from agent.daemon import Daemon
@@ -28,12 +29,14 @@ def command(config: ConfigFile = None) -> None:
     raise typer.Exit(Daemon(loaded, read_config).run())
 
 
-def _import_structlog_without_rich() -> None:
-    """It loads Rich if it can, for tracebacks that the daemon never prints. That takes 5 MB."""
-    if "rich" not in sys.modules:
-        sys.modules["rich"] = None  # type: ignore[assignment]
-        importlib.import_module("structlog")
-        del sys.modules["rich"]
+def _import_structlog_lean() -> None:
+    """It loads Rich and asyncio, for tracebacks and methods that we never use. That takes 7 MB."""
+    stand_ins = {"rich": None, "asyncio": types.ModuleType("asyncio")}
+    absent = stand_ins.keys() - sys.modules.keys()
+    sys.modules.update({name: stand_ins[name] for name in absent})  # type: ignore[misc]
+    importlib.import_module("structlog")
+    for name in absent:
+        del sys.modules[name]
 
 
 def _leave(_number: int, _frame: object) -> None:

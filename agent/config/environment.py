@@ -2,9 +2,8 @@
 
 import contextlib
 import json
+import os
 from typing import Any
-
-from pydantic_settings import BaseSettings, EnvSettingsSource
 
 PREFIX = "UHF2MQTT_"
 _NEVER_JSON = ("password", "username", "client_id", "url")
@@ -12,6 +11,10 @@ _NEVER_JSON = ("password", "username", "client_id", "url")
 
 def read_environment() -> dict[str, Any]:
     """A table like the file's. Unknown keys are kept, so that they are reported as mistakes."""
+    if not any(name.upper().startswith(PREFIX) for name in os.environ):
+        return {}
+    from pydantic_settings import BaseSettings, EnvSettingsSource  # It takes 3 MB.
+
     source = EnvSettingsSource(BaseSettings, case_sensitive=False, env_ignore_empty=True)
     table: dict[str, Any] = {}
     for name, text in sorted(source.env_vars.items()):

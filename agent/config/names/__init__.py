@@ -5,11 +5,10 @@ from pathlib import Path
 import structlog
 
 from agent.config.files import decode_text, read_bytes
-from agent.config.names import workbook
 from agent.config.names.cells import like_epc, parse_epc, parse_name
 from agent.config.names.columns import find_layout
 from agent.config.names.entries import Entries, RowError
-from agent.config.names.rows import Row, split_rows
+from agent.config.names.rows import OLD_OFFICE, ZIP, Row, split_rows
 from agent.model.commands import MAX_NAME_LENGTH
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
@@ -52,7 +51,9 @@ def read_names(path: Path, code_page: str | None = None) -> dict[str, str]:
 def _parse(path: Path, data: bytes, code_page: str | None) -> dict[str, str]:
     doubts: list[str] = []
     facts: dict[str, object] = {}
-    if workbook.is_workbook(data):
+    if data.startswith((ZIP, OLD_OFFICE)):
+        from agent.config.names import workbook
+
         facts["sheet"], rows = _sheet(workbook.read_sheets(path, data), doubts)
     else:
         rows = split_rows(path, decode_text(path, data, code_page, _ENCODING_ADVICE))

@@ -10,6 +10,9 @@ from agent.config.names.cells import ROUNDED, is_epc, like_epc
 from agent.config.names.headings import is_epc_heading
 from agent.model.errors import ConfigError
 
+ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+"""How a workbook begins."""
+
 SAMPLE_ROWS = 200
 
 

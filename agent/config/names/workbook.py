@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
-from agent.config.names.rows import Row
+from agent.config.names.rows import OLD_OFFICE, Row
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
 
@@ -21,17 +21,12 @@ _MAX_COLUMNS = 100
 _MAX_CELL_LENGTH = 1000
 _CELL_ELEMENTS = frozenset({"row", "c", "v", "f", "is", "si", "t"})
 _MAX_ELEMENTS = {"cells": 1_000_000, "sheets": 50, "styles or other parts": 200_000}
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ADVICE = "Save the list alone, as .xlsx or CSV."
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLD_OFFICE))
 
 
 def read_sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
     """The rows of each sheet by its title, hidden sheets last."""
-    if data.startswith(_OLD_OFFICE):
+    if data.startswith(OLD_OFFICE):
         raise ConfigError(f"{path} is an old .xls workbook, or has a password. {_ADVICE}")
     import openpyxl
 
