@@ -40,7 +40,7 @@ class Prober:
             self._listen(_LISTEN_S)
             if heard and not self._recognised(families, heard):
                 self._listen(_LISTEN_ON_S)
-            for family in families:
+            for family in sorted(families, key=lambda family: family.bauds[0] != baud):
                 known = self._recognised(families, heard)
                 if driver := self._ask(known or family, address, heard):
                     return driver

@@ -174,7 +174,7 @@ class State(TypedDict):
     baud: NotRequired[int]
     address: NotRequired[int]
     limits: NotRequired[
-        Annotated[dict[str, Any], _about("Such as `max_power_dbm`, `regions`, `bauds` and `pins`.")]
+        Annotated[dict[str, Any], _about("Such as `max_power_dbm`, `pins` and `needs_save`.")]
     ]
     inventory: Activity
     capabilities: Annotated[list[str], _about("Its commands, and features such as `rssi`.")]

@@ -67,6 +67,21 @@ class Register:
         return self.only_in_flash or not self.temporary_takes(values)
 
 
+def whole_dbm(most: int, wanted: Values, _current: Values) -> Values:
+    """Checks a power in whole dBm: one for all antenna ports, or one for each of 4 or 8."""
+    ((name, power),) = wanted.items()
+    levels = power if isinstance(power, list) else [power]
+    if any(level != int(level) for level in levels):
+        raise Failure("invalid", "must be a whole number of dBm on this reader")
+    if max(levels) > most:
+        raise Failure("invalid", f"is above this model's highest, {most} dBm")
+    if len(set(levels)) == 1:
+        return {name: levels[0]}
+    if len(levels) not in (4, 8):
+        raise Failure("invalid", "needs one value, or one for each of the 4 or 8 antenna ports")
+    return wanted
+
+
 def unsupported(what: str) -> Failure:
     return Failure("unsupported", f"This reader cannot {what}")
 
@@ -221,7 +236,7 @@ class Family:
     """Given link, address and what was heard so far, asks who is there, within about 0.3 s.
 
     Unless `recognise` accepts what was heard, sends only what is harmless to every family.
-    Raises `LineError` to refuse a look-alike by name. The driver's listener starts out `NOBODY`.
+    A look-alike is left to its own family. The driver's listener starts out `NOBODY`.
     """
     frame_at: FrameAt
     assume: Callable[[Link, int], Driver] | None = None

@@ -28,6 +28,8 @@ class Round(NamedTuple):
     data: bytes
     silence_s: float
     """If nothing comes for this long, the request or its end is lost, or the reader rebooted."""
+    expected_s: float = 0.0
+    """How long it should take, if that may be longer than the last one on its antenna."""
 
 
 class RoundChannel(Channel[F]):
@@ -38,12 +40,14 @@ class RoundChannel(Channel[F]):
         self.round: Round | None = None
         """The one that is running."""
         self.round_failed = False
+        self.timed: dict[int, tuple[Round, float]] = {}
+        """By antenna: its last round and that one's seconds, if it ran to its end."""
         self.unasked_at = -math.inf
         """When tags last came outside a round."""
         self._began = self._longest_gap_s = 0.0
         self._gap_before = self.gap_began, self.unbroken_since
         self._antenna = 0
-        self._usual_gap_s: dict[int, float] = {}
+        self._expected_s = 0.0
 
     @property
     def answer_due_at(self) -> float:
@@ -56,6 +60,7 @@ class RoundChannel(Channel[F]):
         self.tell(request.command, request.data)
         self.round, self.round_failed, self._antenna = request, False, antenna
         self._began, self._longest_gap_s = self.link.now(), 0.0
+        self._expected_s = max(request.expected_s, self.timed.pop(antenna, (None, 0.0))[1])
         self._gap_before = self.gap_began, self.unbroken_since
 
     def trouble(self, kind: Trouble, message: str) -> None:
@@ -68,13 +73,13 @@ class RoundChannel(Channel[F]):
         if self.round is None:
             return
         # A reboot would have lost the round, so its silence hides none. But the request may have
-        # been held up on its way, which shows as more silence than this antenna had last time.
-        if self._longest_gap_s < self._usual_gap_s.get(self._antenna, 0) + self.boot_s:
+        # been held up on its way, which shows as more silence than a round takes.
+        if self._longest_gap_s < self._expected_s + self.boot_s:
             self.gap_began, self.unbroken_since = self._gap_before
-        self._usual_gap_s[self._antenna] = self._longest_gap_s
-        self.round = None
+        ended, self.round = self.round, None
         self.round_failed |= not has_read
         if not self.round_failed:
+            self.timed[self._antenna] = ended, self.heard_at - self._began
             self.listener.reading()
 
     def await_round(self, timeout_s: float = math.inf) -> bool:

@@ -46,6 +46,9 @@ class Reporter:
                 self._describe(connected.driver)
             self._described["settings"] = connected.reconciler.current
             self._described["limits"] = limits = dict(connected.driver.limits)
+            registers = connected.driver.registers
+            if lasting := [n for r in registers if r.only_in_flash for n in r.names]:
+                limits["needs_save"] = lasting
             if (
                 cap := session.overrides.config.max_power_dbm
             ) is not None and "max_power_dbm" in limits:

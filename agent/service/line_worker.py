@@ -11,7 +11,6 @@ from agent.reader.session import Session
 
 _TURN_S = 0.25
 _REOPEN_S = 0.5
-_REFUSED_S = 10.0
 _DEAD_S = 10.0
 _OPEN_S = 90.0  # Looking up a host can take that long.
 _FINISH_S = 1.2
@@ -65,7 +64,7 @@ class LineWorker(Worker):
                 line.rest(0.05 if line.is_open else _TURN_S)
         except LineError as error:
             line.close()
-            self._open_at = line.now() + (_REFUSED_S if error.reason == "refused" else _REOPEN_S)
+            self._open_at = line.now() + _REOPEN_S
             for queue in self._queues:
                 queue.session.lose(error)
                 queue.reporter.tick()

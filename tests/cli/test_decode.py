@@ -42,8 +42,6 @@ def test_every_frame_of_the_manuals_is_explained():
     for frame in manual_frames("ucm60x", "to_reader") + manual_frames("ucm60x", "from_reader"):
         (meaning,) = FAMILY.explain(bytes.fromhex(frame))
         assert meaning["kind"] != "noise" and json.dumps(meaning), frame
-    (r2000,) = FAMILY.explain(bytes.fromhex(field_frames("r2000")[0]))
-    assert "R2000" in r2000["note"]
 
 
 def test_decode_explains_a_binary_capture_with_noise():

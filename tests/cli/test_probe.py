@@ -40,12 +40,11 @@ def test_probe_prints_a_block_to_paste_for_a_simulated_reader(tmp_path):
         ("taken", "in use by another program"),
         ("hung", "Nothing answers"),
         ("chatter", "no known protocol"),
-        ("r2000", "R2000"),
     ],
 )
 def test_probe_tells_its_failures_apart(tmp_path, trouble, complaint):
-    reader = Ucm60x(quirks=["r2000"], address=1)
-    reader.hung = trouble != "r2000"
+    reader = Ucm60x()
+    reader.hung = True
     with (
         Wire([reader], tmp_path / "tty") as wire,
         serial.Serial(wire.port, exclusive=trouble == "taken"),

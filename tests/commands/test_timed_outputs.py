@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.gate import WITH_OUTPUTS, Gate, output_of, switching
+from tests.support.gate import ROUND_S, WITH_OUTPUTS, Gate, output_of, switching
 from tests.support.site import EPC
 
 every_family = pytest.mark.parametrize("family", WITH_OUTPUTS)
@@ -20,7 +20,8 @@ def test_a_pulse_has_its_length_and_a_second_one_extends_it(family):
     gate.do(**switching(family, duration_s=1))
     gate.run(3)
     (on, _), (off, _), _, (end, _) = gate.switched
-    assert 1 <= off - on < 1.25 and 1 <= end - extended_at < 1.4
+    late_s = ROUND_S.get(family, 0)
+    assert 1 <= off - on < 1.25 + late_s and 1 <= end - extended_at < 1.4 + 2 * late_s
     assert gate.story() == ["arrived"]
 
 
@@ -73,7 +74,8 @@ def test_it_goes_back_once_the_line_is_back(family, stops):
 def test_going_back_is_tried_until_it_works(family, mishap):
     gate = Gate(family)
     gate.do(**switching(family, duration_s=1))
-    gate.device.once({"ucm60x": 0x61, "m100": 0x1A, "id01": 0xB1}[family], mishap, times=7)
+    codes = {"ucm60x": 0x61, "r2000": 0x61, "m100": 0x1A, "id01": 0xB1}
+    gate.device.once(codes[family], mishap, times=7)
     gate.run(1.05)
     assert output_of(gate.device)
     gate.until(lambda: not output_of(gate.device), 30)

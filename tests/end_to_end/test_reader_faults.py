@@ -79,13 +79,6 @@ def test_a_missing_antenna_raises_an_alarm_and_makes_no_tag_depart(site):
     assert site.story() == ["arrived"] and alarms(site, "antenna_missing") == ["raised", "cleared"]
 
 
-def test_an_r2000_is_refused_by_name(site):
-    reader = site.reader("r2000")
-    site.start(wait=False)
-    assert "R2000" in site.wait("door/alarm", alarm="reader_offline")["message"]
-    assert {request[3] for request in reader.requests} == {0x72}
-
-
 def test_the_last_working_rate_is_tried_first(site):
     reader = site.reader()
     reader.flash.baud = reader.ram.baud = 9600

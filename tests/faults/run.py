@@ -28,6 +28,10 @@ QUIRKS = {
         "no-60-f3", "mute-7b", "flaky-7b", "multi-tag", "no-tag-mode", "region-5", "profile-dd",
         "upgrade-ends-00", "exact-errors",
     ],
+    "r2000": [
+        "4-port", "8-port", "d100", "v2.2", "no-66", "queues", "refuses-unknown", "vague-errors",
+        "no-identifier", "phase", "fast-tid",
+    ],
     "m100": [
         "aa-dd", "notice-27", "changing-pc", "busy", "answers-while-polling", "stubborn",
         "late-rounds", "slow-wake", "refuses-power", "basic", "antenna-byte", "ignores-garbled",

@@ -1,5 +1,5 @@
 FUZZ_S ?= 60
-SUBJECTS ?= ucm60x m100 id01 requests
+SUBJECTS ?= $(shell $(BIN)/python -c 'from tests.fuzz.subjects import SUBJECTS; print(*SUBJECTS)')
 
 .PHONY: fuzz
 

@@ -11,9 +11,9 @@ from tests.protocols.weak_tags import COMMANDS, CONDITIONS, NEW, attempt
 from tests.support.links import connect, do, failing
 from tests.support.site import EPC, OTHER
 
-EVERY = pytest.mark.parametrize("family", ["ucm60x", "m100", "id01"])
-AIMING = pytest.mark.parametrize("family", ["ucm60x", "m100"])
-WRITES = {"ucm60x": 0x82, "m100": 0x49, "id01": 0xAB}
+EVERY = pytest.mark.parametrize("family", ["ucm60x", "r2000", "m100", "id01"])
+AIMING = pytest.mark.parametrize("family", ["ucm60x", "r2000", "m100"])
+WRITES = {"ucm60x": 0x82, "r2000": 0x82, "m100": 0x49, "id01": 0xAB}
 NAMED = {"epc": EPC, "any_tag": True}
 
 
@@ -32,7 +32,9 @@ def sent(device, code):
 
 @pytest.mark.parametrize("condition", CONDITIONS)
 @pytest.mark.parametrize("command", COMMANDS)
-@pytest.mark.parametrize("reader", [("ucm60x", "multi-tag"), ("m100",), ("id01",)], ids=str)
+@pytest.mark.parametrize(
+    "reader", [("ucm60x", "multi-tag"), ("r2000",), ("m100",), ("id01",)], ids=str
+)
 def test_a_tag_that_answers_one_round_in_four_is_reached(reader, command, condition):
     outcomes = [attempt(reader, command, seed, *CONDITIONS[condition]) for seed in range(25)]
     assert sum(ok for ok, _ in outcomes) >= 24
@@ -156,7 +158,8 @@ def test_another_tag_with_the_new_epc_does_not_pass_for_a_write_that_never_came(
 @AIMING
 def test_looking_ends_when_a_reboot_brings_back_a_higher_power(family):
     device, _, driver = bench(family)
-    next(r for r in driver.registers if "power_dbm" in r.names).write({"power_dbm": 15}, {})
+    power = next(r for r in driver.registers if "power_dbm" in r.names)
+    (power.temporary or power.write)({"power_dbm": 15}, {})
     device.field.tags, due = [], [device.now + 0.5]
     device.intercept = lambda _r: due and device.now > due[0] and due.pop() and device.reboot()
     assert "rebooted" in failing(do, driver, "read_tag", epc=EPC, bank="tid").message

@@ -24,6 +24,7 @@ READERS = [
     ("ucm60x",),
     ("ucm60x", "multi-tag"),
     ("ucm60x", "old", "silent-no-tag", "no-tag-mode"),
+    ("r2000",),
     ("m100",),
     ("id01",),
     ("id01", "old", "single-tag"),

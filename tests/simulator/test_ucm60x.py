@@ -8,7 +8,7 @@ from agent.simulator.ucm60x import Ucm60x
 from agent.simulator.wire import Wire
 from tests.support.frames import field_frames, manual_frames
 
-KNOWN = {*manual_frames("ucm60x", "from_reader"), *field_frames("ucm60x"), *field_frames("r2000")}
+KNOWN = {*manual_frames("ucm60x", "from_reader"), *field_frames("ucm60x")}
 
 
 def answers(reader, *requests):
@@ -66,9 +66,8 @@ def test_tag_access_is_laid_out_as_captured():
     assert answers(reader, "A01A00820000000001000000020006" + "11" * 12 + "EF") in KNOWN
 
 
-def test_the_old_revision_and_the_r2000_say_who_they_are():
+def test_the_old_revision_says_who_it_is():
     assert answers(Ucm60x(quirks=["old"]), "A0030072EB") in KNOWN
-    assert answers(Ucm60x(quirks=["r2000"], address=1), "A003FF72EC") in KNOWN
 
 
 def test_without_a_match_a_write_hits_every_tag():

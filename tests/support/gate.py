@@ -5,19 +5,23 @@ from agent.integrations.rules.integration import Rules
 from agent.simulator.registry import DEVICES
 from tests.support.simulated import Gateway
 
-WITH_OUTPUTS = ["ucm60x", "m100", "id01"]
+WITH_OUTPUTS = ["ucm60x", "r2000", "m100", "id01"]
+ROUND_S = {"r2000": 0.9}
+"""A command waits for the end of a round that nothing can stop."""
 
 
 def switching(family, on=True, **more):
     """The command for the family's first output."""
     if family == "id01":
         return {"command": "set_relay", "on": on, **more}
-    return {"command": "set_gpio", "pin": 1, "value": on, **more}
+    return {"command": "set_gpio", "pin": 3 if family == "r2000" else 1, "value": on, **more}
 
 
 def output_of(device):
     if hasattr(device, "relay"):
         return device.relay
+    if hasattr(device, "outputs"):
+        return device.outputs[3]
     return bool(device.gpio[0] if hasattr(device, "gpio") else device.ram.outputs.get(1))
 
 

@@ -5,6 +5,7 @@ from tests.support.simulated import Gateway
 
 MODES = [
     *(("ucm60x", mode) for mode in ("stream", "session", "switch", "buffer", "custom")),
+    *(("r2000", mode) for mode in ("stream", "switch")),
     *(("m100", mode) for mode in ("stream", "poll")),
 ]
 

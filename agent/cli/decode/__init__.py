@@ -52,14 +52,17 @@ def _input(words: list[str]) -> bytes:
     return text.encode(errors="replace")
 
 
-def _understood(family: Family, stretches: list[Stretch]) -> int:
-    understood = looked_at = 0
+def _understood(family: Family, stretches: list[Stretch]) -> tuple[int, int]:
+    """Families that share a framing see the same frames, and take the other's for requests."""
+    framed = understood = looked_at = 0
     for stretch in stretches:
         sample = bytes(stretch.data[: _SAMPLE_BYTES - looked_at])
-        understood += sum(len(f["hex"]) for f in family.explain(sample) if f["kind"] != "noise")
+        for frame in family.explain(sample):
+            framed += len(frame["hex"]) * (frame["kind"] != "noise")
+            understood += len(frame["hex"]) * (frame["kind"] not in ("noise", "request"))
         if (looked_at := looked_at + len(sample)) >= _SAMPLE_BYTES:
             break
-    return understood
+    return framed, understood
 
 
 def _print(family: Family, stretch: Stretch, frame: dict[str, Any]) -> None:

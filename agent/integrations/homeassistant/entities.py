@@ -157,25 +157,25 @@ def _switches(can: Abilities) -> Iterator[tuple[str, Entity]]:
     if can.offer("set_relay"):
         requests = (_request("set_relay", on=on) for on in (True, False))
         yield "relay", _switch("relay", *requests)
-    for pin in PINS[: can.limits.get("pins", 0)] if can.offer("set_gpio") else ():
+    outputs = can.limits.get("outputs", PINS[: can.limits.get("pins", 0)])
+    for pin in outputs if can.offer("set_gpio") else ():
         requests = (_request("set_gpio", pin=pin, value=on) for on in (True, False))
         yield f"pin_{pin}", _switch(f"pin_{pin}", *requests)
 
 
 def _settings(can: Abilities) -> Iterator[tuple[str, Entity]]:
-    # A reader with a level keeps its settings in flash only, and refuses a change without `save`.
-    save = "power_level" in can.capabilities
+    saved = can.limits.get("needs_save", ())
     least, most = can.limits.get("min_power_dbm", 0), can.limits.get("max_power_dbm", 0)
     if can.offer("configure", "power_dbm") and least < most:
-        power = _number("Power", "power_dbm", least, most, save)
+        power = _number("Power", "power_dbm", least, most, "power_dbm" in saved)
         unit = {"device_class": "signal_strength", "unit_of_measurement": "dBm"}
         yield "power", power | unit | {"mode": "slider"}
     if can.offer("configure", "power_level"):
-        level = _number("Power level", "power_level", 0, _MAX_POWER_LEVEL, save)
+        level = _number("Power level", "power_level", 0, _MAX_POWER_LEVEL, "power_level" in saved)
         yield "power_level", level | {"mode": "box"}
     if can.offer("configure", "region") and (regions := list(can.limits.get("regions", ()))):
         fits = f"value_json.get('region') in {regions}"
-        region = _setting("Region", "region", fits, '"{{ value }}"', save)
+        region = _setting("Region", "region", fits, '"{{ value }}"', "region" in saved)
         yield "region", region | {"options": regions, "icon": "mdi:earth"}
 
 

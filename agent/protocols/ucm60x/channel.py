@@ -5,11 +5,12 @@ from typing import Any, TypeVar
 
 from agent.model.errors import Failure, NoAnswer
 from agent.model.reads import TagRead
+from agent.protocols.a0.frames import Frame
 from agent.protocols.channel import NOBODY, Channel
 from agent.protocols.command import Command
 from agent.protocols.link import Link
 from agent.protocols.ucm60x import commands, status
-from agent.protocols.ucm60x.frames import PUBLIC_ADDRESS, Frame, FrameParser
+from agent.protocols.ucm60x.frames import PUBLIC_ADDRESS, FrameParser
 from agent.protocols.ucm60x.reports import REPORT_CODES
 
 T = TypeVar("T")

@@ -1,29 +1,19 @@
 """Describes a capture frame by frame."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from agent.model.errors import Failure
+from agent.protocols.a0.frames import Frame, described
 from agent.protocols.describe import describe, undecoded
 from agent.protocols.ucm60x import commands, reports, status
-from agent.protocols.ucm60x.frames import HEAD, Frame
 
 _STATUS_IN_DISGUISE = (
     commands.GET_POWER.code,
     commands.GET_CARRIER.code,
     commands.GET_ANTENNA.code,
 )
-
-
-def frame_at(capture: bytes, at: int) -> tuple[int, dict[str, Any]] | None:
-    raw = capture[at : at + capture[at + 1] + 2] if at + 4 < len(capture) else b""
-    if len(raw) < 5 or raw[0] != HEAD or len(raw) != raw[1] + 2 or sum(raw) & 0xFF:
-        return None
-    frame = Frame(raw[2], raw[3], raw[4:-1])
-    meaning = _meaning(frame)
-    if meaning is None:
-        return None
-    return len(raw), {"address": frame.address, "code": f"0x{frame.code:02X}", **meaning}
 
 
 def _meaning(frame: Frame) -> dict[str, Any] | None:
@@ -37,9 +27,6 @@ def _meaning(frame: Frame) -> dict[str, Any] | None:
     name, command = commands.BY_CODE[code]
     if command is commands.OVER_TEMPERATURE:
         return {"kind": "alarm", "command": name}
-    if command is commands.GET_VERSION and len(data) == 2:
-        note = "Two data bytes: this is an R2000, which is not supported"
-        return {"kind": "reply", "command": name, "note": note}
     if len(data) == 1 and data[0] in status.STATUSES and code not in _STATUS_IN_DISGUISE:
         known = status.status_of(data[0])
         meaning = undecoded("status", name, b"") | {"status": known.name, "message": known.message}
@@ -50,3 +37,6 @@ def _meaning(frame: Frame) -> dict[str, Any] | None:
         if data:
             return {"kind": "reply", "command": name, **describe(command.reply(data))}
     return undecoded("request", name, data)
+
+
+frame_at = partial(described, _meaning)

@@ -7,11 +7,11 @@ from typing import Any
 from agent.model.errors import Failure
 from agent.model.options import InventoryOptions, Mode
 from agent.model.reads import TagRead
+from agent.protocols.a0.frames import Frame
 from agent.protocols.command import Command
 from agent.protocols.ucm60x import commands, status, stopping
 from agent.protocols.ucm60x.antennas import Antennas
 from agent.protocols.ucm60x.channel import UcmChannel
-from agent.protocols.ucm60x.frames import Frame
 from agent.protocols.ucm60x.registers import Registers, encode_session
 
 MODES: tuple[Mode, ...] = ("stream", "session", "switch", "buffer", "custom")

@@ -8,12 +8,10 @@ from agent.model.errors import Failure, NoAnswer
 from agent.model.settings import Values
 from agent.protocols import gen2, unknown
 from agent.protocols.command import Command
-from agent.protocols.driver import Register
+from agent.protocols.driver import Register, whole_dbm
 from agent.protocols.ucm60x import commands, replies
 from agent.protocols.ucm60x.channel import UcmChannel
 
-_REGION_CODES = {name: code for code, name in replies.REGIONS.items()}
-_REGION_KHZ = {"us": (902_000, 928_000), "eu": (865_000, 868_000), "cn": (920_000, 925_000)}
 _POWER_SETTERS = {1: commands.SET_POWER, 4: commands.SET_POWER_4, 8: commands.SET_POWER_8}
 _GB_PROFILES = ("DA", "DB", "DC")
 
@@ -29,16 +27,16 @@ class Registers:
         """For the inventory requests that carry them."""
 
     def table(self) -> list[Register]:
-        ask = self._channel.ask
+        ask, check_power = self._channel.ask, partial(whole_dbm, self._max_power_dbm)
         table = [
             Register(
                 ("region", "frequencies"),
                 partial(ask, commands.GET_REGION),
-                self._setter(commands.SET_REGION, _encode_region),
-                _check_region,
+                self._setter(commands.SET_REGION, replies.REGIONS.encode),
+                replies.REGIONS.check,
             ),
             Register(
-                ("power_dbm",), partial(ask, commands.GET_POWER), self._set_power, self._check_power
+                ("power_dbm",), partial(ask, commands.GET_POWER), self._set_power, check_power
             ),
             Register(
                 ("temporary_power_dbm",),
@@ -46,7 +44,7 @@ class Registers:
                 self._setter(
                     commands.SET_TEMPORARY_POWER, lambda v: bytes([v["temporary_power_dbm"]])
                 ),
-                self._check_power,
+                check_power,
                 flash="never",
                 blind=lambda _name, _value: True,
                 overrides="power_dbm",
@@ -81,19 +79,6 @@ class Registers:
     ) -> Callable[[Values, Values], None]:
         return lambda wanted, _current: self._channel.ask(command, encode(wanted))
 
-    def _check_power(self, wanted: Values, _current: Values) -> Values:
-        ((name, power),) = wanted.items()
-        levels = power if isinstance(power, list) else [power]
-        if any(level != int(level) for level in levels):
-            raise Failure("invalid", "must be a whole number of dBm on this reader")
-        if max(levels) > self._max_power_dbm:
-            raise Failure("invalid", f"is above this model's highest, {self._max_power_dbm} dBm")
-        if len(set(levels)) == 1:
-            return {name: levels[0]}
-        if len(levels) not in _POWER_SETTERS:
-            raise Failure("invalid", "needs one value, or one for each of the 4 or 8 antenna ports")
-        return wanted
-
     def _set_power(self, wanted: Values, _current: Values) -> None:
         power = wanted["power_dbm"]
         levels = power if isinstance(power, list) else [power]
@@ -122,42 +107,6 @@ class Registers:
 
 def encode_session(values: Values) -> bytes:
     return bytes([values["session"], unknown.code("AB", values["target"])])
-
-
-def _check_region(wanted: Values, _current: Values) -> Values:
-    region = wanted.get("region", "custom")
-    if region not in (*_REGION_KHZ, "custom"):
-        raise Failure("unsupported", 'must be "eu", "us", "cn" or "custom" on this reader')
-    plan = wanted.get("frequencies")
-    if region == "custom":
-        if plan is None:
-            raise Failure("invalid", 'needs frequencies when it is "custom"')
-        return {"region": region, "frequencies": plan}
-    if plan is None:
-        return wanted
-    low, high = _REGION_KHZ[region]
-    last = plan["start_khz"] + 500 * (plan["count"] - 1)
-    if plan["step_khz"] != 500 or plan["start_khz"] % 500 or plan["start_khz"] < low or last > high:
-        raise Failure(
-            "invalid",
-            f'must lie on the 500 kHz steps from {low} to {high} kHz in region "{region}"; '
-            'for others, set region to "custom"',
-            setting="frequencies",
-        )
-    return wanted
-
-
-def _encode_region(wanted: Values) -> bytes:
-    if raw := unknown.data(wanted["region"]):
-        return raw
-    plan = wanted.get("frequencies")
-    if plan and wanted["region"] == "custom":
-        step, start = plan["step_khz"].to_bytes(2), plan["start_khz"].to_bytes(3)
-        return bytes([replies.CUSTOM_REGION, *step, plan["count"], *start])
-    low, high = _REGION_KHZ[wanted["region"]]
-    first = replies.CHANNELS_KHZ.index(plan["start_khz"] if plan else low)
-    last = first + plan["count"] - 1 if plan else replies.CHANNELS_KHZ.index(high)
-    return bytes([_REGION_CODES[wanted["region"]], first, last])
 
 
 def _check_optional(wanted: Values, _current: Values) -> Values:

@@ -5,12 +5,11 @@ from typing import NamedTuple
 from agent.model.reads import TagRead
 from agent.model.settings import Values
 from agent.protocols import gen2, unknown
+from agent.protocols.a0.regions import Regions
 from agent.protocols.ucm60x import reports
 from agent.protocols.ucm60x.status import ANTENNA_MISSING, AUTHENTICATED, STATUSES, SUCCESS, failure
 
-REGIONS = {1: "us", 2: "eu", 3: "cn"}
-CUSTOM_REGION = 4
-CHANNELS_KHZ = (*range(865_000, 868_001, 500), *range(902_000, 928_001, 500))
+REGIONS = Regions(step_bytes=2, step_khz=1)
 
 
 class Version(NamedTuple):
@@ -98,15 +97,7 @@ def antenna(data: bytes) -> Values:
 
 
 def region(data: bytes) -> Values:
-    if _sized(data, 3, 7)[0] == CUSTOM_REGION and len(data) == 7:
-        name, start = "custom", int.from_bytes(data[4:])
-        step, many = int.from_bytes(data[1:3]), data[3]
-    elif data[0] in REGIONS and data[1] <= data[2] < len(CHANNELS_KHZ):
-        name, start = REGIONS[data[0]], CHANNELS_KHZ[data[1]]
-        step, many = 500, data[2] - data[1] + 1
-    else:
-        return dict.fromkeys(("region", "frequencies"), unknown.value(data))
-    return {"region": name, "frequencies": {"start_khz": start, "step_khz": step, "count": many}}
+    return REGIONS.decode(_sized(data, 3, 7))
 
 
 def link_profile(data: bytes) -> Values:

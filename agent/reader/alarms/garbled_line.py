@@ -61,7 +61,12 @@ class GarbledLineAlarm:
     def _judge(self, now: float) -> None:
         seconds = [later.since(earlier) for earlier, later in pairwise(self._seconds)]
         total = self._seconds[-1].since(self._seconds[0])
-        much = total.bad >= max(_BAD_FRAMES, _BAD_SHARE * (total.bad + total.good))
+        # A polled reader says little on a bad line, so the good frames before would outweigh that.
+        latest = self._seconds[-1].since(self._seconds[max(0, len(seconds) - _BAD_SECONDS)])
+        much = any(
+            counts.bad >= max(_BAD_FRAMES, share * (counts.bad + counts.good))
+            for counts, share in ((total, _BAD_SHARE), (latest, 2 * _BAD_SHARE))
+        )
         if sum(second.doubled > 0 for second in seconds) >= _DOUBLED_SECONDS:
             self._alarms.raise_("line_garbled", reason="telnet", message=_TELNET)
         elif much and sum(second.bad > 0 for second in seconds) >= _BAD_SECONDS:

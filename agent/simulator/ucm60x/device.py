@@ -94,8 +94,7 @@ class Ucm60x(Device):
                 return requests, data
             request = data[: data[1] + 2]
             whole = len(request) >= 5 and sum(request) % 256 == 0
-            public = 0xFF if "r2000" in self.quirks else 0
-            if whole and request[2] in (public, self.ram.address or public):
+            if whole and request[2] in (0, self.ram.address):
                 requests.append(request)
             data = data[len(request) if whole else 1 :]
         return requests, b""
@@ -209,7 +208,7 @@ class Ucm60x(Device):
                     self.reply(code, OK)
                 self.reboot()
             case 0x72:
-                return b"\1\x09" if "r2000" in self.quirks else bytes([*self.firmware, self.model])
+                return bytes([*self.firmware, self.model])
             case 0x7B:
                 return bytes([self.temperature_c >= 0, abs(self.temperature_c)])
             case 0x8C:

@@ -4,7 +4,6 @@ QUIRKS = {
     "old": "Revision v1.1.2: fewer commands, other layouts",
     "4-port": "A UCM608 with four antennas",
     "8-port": "A UCM608 with eight antennas",
-    "r2000": "Answers 72 like the R2000 look-alike",
     "acknowledges": "Acknowledges every start and stop with status 10, not just 80 and 8A",
     "refuses-unknown": "Answers an unknown command with 11, not with silence",
     "stubborn": "Ignores every other stop",

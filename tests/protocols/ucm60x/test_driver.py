@@ -2,13 +2,13 @@
 
 import pytest
 
-from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions
+from agent.protocols.a0.frames import Frame
 from agent.protocols.ucm60x import FAMILY
-from agent.protocols.ucm60x.frames import Frame
 from agent.simulator.field import RESERVED, USER
+from agent.simulator.registry import DEVICES
 from agent.simulator.ucm60x import Ucm60x
-from tests.support.frames import field_frames
 from tests.support.links import DeviceLink, connect, do, failing, run_for
 from tests.support.site import EPC, OTHER, THIRD
 
@@ -154,11 +154,10 @@ def test_a_slow_getter_is_not_taken_for_a_missing_one():
     assert "duty_cycle" in connect(FAMILY, reader).capabilities()
 
 
-def test_an_r2000_is_refused_by_name_and_sent_nothing_but_72():
-    link = DeviceLink(Ucm60x(quirks=["r2000"], address=1))
-    assert [link.device.advance(0), field_frames("r2000")] == [b"", ["A00501720109DE"]]
-    with pytest.raises(LineError, match="R2000"):
-        FAMILY.identify(link, 0, b"")
+@pytest.mark.parametrize("address", [0, 1])
+def test_an_r2000_is_left_to_its_own_family_and_sent_nothing_but_72(address):
+    link = DeviceLink(DEVICES["r2000"](address=address))
+    assert FAMILY.identify(link, address, b"") is None and link.device.requests
     assert {request[3] for request in link.sent} == {0x72}
 
 

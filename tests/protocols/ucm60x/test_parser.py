@@ -3,7 +3,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agent.protocols.ucm60x.frames import Frame, FrameParser
+from agent.protocols.a0.frames import Frame
+from agent.protocols.ucm60x.frames import FrameParser
 from agent.protocols.ucm60x.reports import _steps, decode_report, rssi_dbm
 from tests.support.frames import parse
 
