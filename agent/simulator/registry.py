@@ -7,4 +7,10 @@ from agent.simulator.m100 import M100
 from agent.simulator.r2000 import R2000
 from agent.simulator.ucm60x import Ucm60x
 
-DEVICES: dict[str, type[Device]] = {"ucm60x": Ucm60x, "m100": M100, "id01": Id01, "chafon": Chafon, "r2000": R2000}
+DEVICES: dict[str, type[Device]] = {
+    "ucm60x": Ucm60x,
+    "m100": M100,
+    "id01": Id01,
+    "chafon": Chafon,
+    "r2000": R2000,
+}

@@ -48,6 +48,7 @@ def test_mixed_families_are_found_and_one_failing_stalls_no_other(site):
             readers[name].field.add(epc)
             site.wait(f"{name}/tag", epc=epc)
             assert site.do("read_tag", name, epc=epc, bank="tid", words=2)["data"] == "E2801170"
+            readers[name].field.remove(epc)
         for name in failing:
             site.wait_status(f"{name}/status", "offline")
     for name in failing:

@@ -15,7 +15,7 @@ def test_it_is_found_and_reads_and_gets_the_controls_that_it_has(site):
     site.start(allow=EVERYTHING, homeassistant=ON)
     assert site.wait("door/state", inventory="running")["protocol"] == "r2000"
     assert site.wait("door/tag").items() >= {"epc": EPC, "antenna": 4, "rssi_dbm": -60}.items()
-    assert site.do("write_tag", epc=EPC, bank="user", data="BEEF")["verified"]
+    assert site.do("write_tag", epc=EPC, bank="user", offset=0, data="BEEF")["verified"]
     assert reader.power == [18] * 4 and reader.flash_writes == 0
     entities = wait_entities(site, "door")
     assert {name for name in entities if name.startswith("pin_")} == {"pin_3", "pin_4"}

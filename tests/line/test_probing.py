@@ -19,6 +19,7 @@ class SilentLink:
     """Keeps what is sent, and when."""
 
     delay_s = time = 0.0
+    baud = 115200
 
     def __init__(self):
         self.sent = []

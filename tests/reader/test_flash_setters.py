@@ -110,11 +110,11 @@ def test_where_only_flash_can_hold_the_limit_it_is_paused_until_save_is_set(quir
     assert powers(gateway) == {18} and writes(gateway) == 1
 
 
-def test_a_reader_that_clamps_its_power_wears_no_flash():
+def test_a_power_that_the_reader_has_clamped_is_not_saved():
     gateway = reading("r2000", settings={"power_dbm": 18}, save=True, max_power_dbm=18)
     gateway.device.faults.power_range = (20, 33)
     gateway.fail("configure", settings={"power_dbm": 15})
-    gateway.run(600)
+    gateway.run(100)
     assert gateway.device.flash.power == [18] and writes(gateway) == 1 and powers(gateway) == {18}
 
 

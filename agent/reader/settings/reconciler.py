@@ -46,8 +46,8 @@ class Reconciler:
         self._overrides = overrides
         self._ram = Ram(driver, flash)
         self._inspection = Inspection(driver, self._ram, flash)
-        self._setters = FlashSetters(driver, self._ram, flash)
         self._refused = Refusals(driver.channel.link.now)
+        self._setters = FlashSetters(driver, self._ram, flash, self._refused)
         self._loss_taken = False
 
     @property
@@ -157,7 +157,7 @@ class Reconciler:
             raise
         self._refused.drop(self._refused.keys() - stuck)
         self._refused.schedule(self._retries(), ())
-        if wanted.save and self._flash.unsaved:
+        if wanted.save and self._unsaved():
             outcome.saved = self._try_save()
         return outcome
 
@@ -189,7 +189,10 @@ class Reconciler:
 
     def _save_due(self) -> bool:
         save = self._overrides.wanted.save and "save" in self._driver.features
-        return save and self._flash.save_due
+        return save and self._flash.save_due and self._unsaved()
+
+    def _unsaved(self) -> bool:
+        return bool(self._setters.unsaved if self._setters.apply else self._flash.unsaved)
 
     def _apply_what_is_accepted(
         self, with_flash: bool, resend: bool, tried: Collection[Retry] = ()

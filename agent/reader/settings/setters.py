@@ -5,33 +5,41 @@ from agent.model.settings import Values
 from agent.protocols.driver import Driver, Register
 from agent.reader.settings.flash import Flash
 from agent.reader.settings.ram import Ram
+from agent.reader.settings.refusals import Refusals
 
 
 class FlashSetters:
     """Counts each write before it is sent, and repeats only one that is shown not to be done."""
 
-    def __init__(self, driver: Driver, ram: Ram, flash: Flash) -> None:
+    def __init__(self, driver: Driver, ram: Ram, flash: Flash, refused: Refusals) -> None:
         self._driver = driver
         self._ram = ram
         self._flash = flash
+        self._refused = refused
 
     @property
     def apply(self) -> bool:
         return any(register.flash == "each" for register in self._driver.registers)
 
+    @property
+    def unsaved(self) -> set[str]:
+        """After a refusal RAM holds what nobody asked for, which must not reach flash."""
+        return self._flash.unsaved.keys() - self._refused.keys()
+
     def save(self) -> None:
         """Writes what was set for the time being; if nothing was, all that could have been."""
-        registers = [r for r in self._driver.registers if r.temporary]
+        refused = self._refused.keys()
+        registers = [r for r in self._driver.registers if r.temporary and not refused & r.names]
         unsaved = [r for r in registers if self._flash.unsaved.keys() & r.names]
         current = self._ram.current
         self._flash.check_budget(len(unsaved or registers))
         for register in unsaved or registers:
             if values := {name: current[name] for name in register.names if name in current}:
                 self.write(register, values)
-        self._flash.written()
+        self._flash.written(self.unsaved)
 
     def write(self, register: Register, values: Values) -> None:
-        if register.blocks_others and self._flash.unsaved:
+        if register.blocks_others and self.unsaved:
             self.save()
         registers = self._driver.registers
         if not (self._attempt(register, values) or self._attempt(register, values)):

@@ -143,7 +143,7 @@ def test_several_on_one_line_beside_a_ucm60x():
 @pytest.mark.parametrize(
     ("command", "arguments"),
     [
-        ("write_tag", {"bank": "user", "data": "BEEF"}),
+        ("write_tag", {"bank": "user", "offset": 0, "data": "BEEF"}),
         ("write_epc", {"new_epc": THIRD}),
         ("lock_tag", {"area": "user"}),
         ("kill_tag", {"password": "11111111"}),
@@ -169,14 +169,16 @@ def test_a_match_is_cleared_on_connecting_and_after_use_and_set_again_after_a_re
     assert device.match is None
     due = [True]
     device.intercept = lambda r: (r[3] == 0x82 and due and due.pop() and device.reboot()) or None
-    do(driver, "write_tag", epc=EPC, antenna=2, bank="user", data="BEEF")
+    do(driver, "write_tag", epc=EPC, antenna=2, bank="user", offset=0, data="BEEF")
     assert tag.banks[3][:2] == b"\xbe\xef" and not any(other.banks[3]) and device.match is None
 
 
 def test_two_tags_with_one_epc_are_not_written():
     device = R2000(Field(chance=1))
     tags = [device.field.add(EPC), device.field.add(EPC)]
-    failure = failing(do, connect(FAMILY, device), "write_tag", epc=EPC, bank="user", data="BEEF")
+    failure = failing(
+        do, connect(FAMILY, device), "write_tag", epc=EPC, bank="user", offset=0, data="BEEF"
+    )
     assert failure.code == "invalid" and not any(any(tag.banks[3]) for tag in tags)
 
 

@@ -39,12 +39,14 @@ def facts_of_frame(frame):
         return {"cmd": f"{frame.code:02X}", "status": f"{code:02X}"}
     value = command.reply(frame.data)
     if isinstance(value, replies.TagReply):
+        outcome = {"data": value.data.hex().upper()} if value.data else {"status": "10"}
+        assert value.status == status.SUCCESS
         crc = gen2.crc(value.pc.to_bytes(2) + value.epc)
         return {
             "tags": value.tags, "pc": f"{value.pc:04X}", "epc": value.epc.hex().upper(),
             "tag_crc": "ok" if value.epc + crc + value.data in frame.data else "bad",
             "antenna": value.antenna, "khz": value.frequency_khz, "count": frame.data[-1],
-            **({"data": value.data.hex().upper()} if value.data else {"status": f"{value.status:X}"}),
+            **outcome,
         }  # fmt: skip
     if command is commands.GET_REGION:
         start, step, count = value["frequencies"].values()
