@@ -66,7 +66,7 @@ def test_another_reader_in_its_place_is_noticed(site):
     site.start()
     for name, family in successors.items():
         with site.wires[name].lock:
-            site.wires[name].devices[:] = [with_tag(family, field=Field(1))]
+            site.wires[name].devices[:] = [with_tag(family, field=Field(99))]
     for name, family in successors.items():
         site.wait(f"{name}/tag", epc=EPC)
         state = site.wait(f"{name}/state", protocol=family, inventory="running")
