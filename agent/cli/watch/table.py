@@ -3,7 +3,7 @@
 import math
 import time
 from collections import OrderedDict, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from agent.cli.remote.client import parse_json
@@ -24,7 +24,22 @@ _SAME_MOMENT_S = 0.2
 Source = tuple[str, str]
 """Gateway and reader."""
 Sample = float | bool
-"""The RSSI; `True` if the tag was read and the reader gives none; `False` if it was not read."""
+"""RSSI or `signal`; `True` if the tag was read and the reader gives none; `False` if not read."""
+_SIGNAL_MARGIN = 20
+
+
+@dataclass(slots=True)
+class Scale:
+    """The strengths at which a bar is empty and full."""
+
+    empty: float
+    full: float
+
+    def share(self, strength: float) -> float:
+        return min(1.0, max(0.0, (strength - self.empty) / (self.full - self.empty)))
+
+
+_DBM = Scale(-90, -30)
 
 
 @dataclass(slots=True)
@@ -34,6 +49,9 @@ class Tag:
     name: str | None = None
     antenna: float | None = None
     rssi_dbm: float | None = None
+    strength: float | None = None
+    """The RSSI, or else `signal`."""
+    scale: Scale = field(default_factory=lambda: _DBM)
     reads: float | None = None
     read_at: float = 0.0
     history: tuple[Sample, ...] = ()
@@ -61,6 +79,7 @@ class TagTable:
         self.log: deque[Entry] = deque(maxlen=20)
         self.reasons: dict[tuple[str, str], str] = {}
         """By place and alarm, the message with which that alarm was raised."""
+        self._scales: dict[Source, Scale] = {}
 
     def take(self, message: Incoming, now: float) -> None:
         if (where := self.fleet.selection.split(message.topic)) is None:
@@ -135,10 +154,23 @@ class TagTable:
         was_read = reads is None or reads != tag.reads
         tag.name, tag.antenna = text(facts.get("name")), number(facts.get("antenna"))
         tag.rssi_dbm, tag.reads, tag.read_at = number(facts.get("rssi_dbm")), reads, read_at
-        sample: Sample = was_read and (True if tag.rssi_dbm is None else tag.rssi_dbm)
+        tag.strength, tag.scale = tag.rssi_dbm, _DBM
+        signal = number(facts.get("signal"))
+        if tag.rssi_dbm is None and signal is not None and abs(signal) < 1e6:
+            tag.strength, tag.scale = signal, self._scale_with(source, signal)
+        sample: Sample = was_read and (True if tag.strength is None else tag.strength)
         if was_read or now - tag.sampled_at >= _SAME_MOMENT_S:  # Two answers at once are no gap.
             tag.history, tag.sampled_at = (*tag.history[1 - HISTORY :], sample), now
         return epc
+
+    def _scale_with(self, source: Source, signal: float) -> Scale:
+        """`signal` has no unit and differs by model, so its scale is what that reader has given."""
+        scale = self._scales.setdefault(source, Scale(signal, signal))
+        scale.empty = min(scale.empty, signal - _SIGNAL_MARGIN)
+        scale.full = max(scale.full, signal + _SIGNAL_MARGIN)
+        if len(self._scales) > MAX_TAGS:
+            del self._scales[next(iter(self._scales))]
+        return scale
 
     def _depart(self, key: tuple[Source, str], now: float) -> None:
         if tag := self.present.pop(key, None):

@@ -9,10 +9,9 @@ from rich.text import Text
 
 from agent.cli.remote.fleet import Gateway, Reader
 from agent.cli.terminal.columns import GAP, STATUS_STYLES, Cell, duration, figure, line, widths_of
-from agent.cli.watch.table import HISTORY, Entry, Sample, Tag, TagTable
+from agent.cli.watch.table import HISTORY, Entry, Sample, Scale, Tag, TagTable
 from agent.model.mistakes import shown
 
-_WEAKEST_DBM, _STRONGEST_DBM = -90, -30
 _STEPS = "▁▂▃▄▅▆▇█"
 _EIGHTHS = " ▏▎▍▌▋▊▉"
 _FRESH_S = 2.0
@@ -119,7 +118,9 @@ def _tags(tag_table: TagTable, several: bool, width: int, room: int, now: float)
     """The strongest of the tags being read, in an order that holds still while one aims."""
 
     def strength(tag: Tag) -> tuple[bool, float]:
-        return now - tag.read_at < _FRESH_S, _WEAKEST_DBM if tag.rssi_dbm is None else tag.rssi_dbm
+        return now - tag.read_at < _FRESH_S, tag.scale.share(
+            tag.strength
+        ) if tag.strength is not None else 0
 
     rows = max(1, room - 1 - (len(tag_table.present) > room - 1))
     chosen = [
@@ -175,8 +176,8 @@ def _cells(tag: Tag, gone: bool, widths: dict[str, int], now: float) -> Iterator
         "READER": _place(tag),
         "ANT": figure(tag.antenna),
         "dBm": figure(dbm),
-        "SIGNAL": "departed" if gone else _bar(dbm, widths.get("SIGNAL", 0)),
-        "HISTORY": "".join(map(_step, tag.history[-widths.get("HISTORY", 1) :])),
+        "SIGNAL": "departed" if gone else _bar(tag, widths.get("SIGNAL", 0)),
+        "HISTORY": "".join(_step(s, tag.scale) for s in tag.history[-widths.get("HISTORY", 1) :]),
         "READS": _count(tag.reads),
         "AGE": f"{age_s:.1f} s" if age_s < 10 else duration(age_s),
     }
@@ -191,25 +192,24 @@ def _count(reads: float | None) -> str:
     return figure(reads // 1000, "k") if reads < 10**7 else figure(reads // 10**6, "M")
 
 
-def _share(dbm: float) -> float:
-    return min(1.0, max(0.0, (dbm - _WEAKEST_DBM) / (_STRONGEST_DBM - _WEAKEST_DBM)))
-
-
 def _colour(dbm: float | None) -> str:
     return "" if dbm is None else "green" if dbm >= -60 else "yellow" if dbm >= -75 else "red"
 
 
-def _bar(dbm: float | None, width: int) -> str:
-    if dbm is None:
+def _bar(tag: Tag, width: int) -> str:
+    """A `signal` has its figure here, as it is no dBm."""
+    if tag.strength is None:
         return ""
-    whole, eighths = divmod(max(1, round(_share(dbm) * width * 8)), 8)
-    return ("█" * whole + _EIGHTHS[eighths]).rstrip()
+    label = f"{figure(tag.strength):>3} " if tag.rssi_dbm is None else ""
+    length = tag.scale.share(tag.strength) * (width - len(label))
+    whole, eighths = divmod(max(1, round(length * 8)), 8)
+    return label + ("█" * whole + _EIGHTHS[eighths]).rstrip()
 
 
-def _step(sample: Sample) -> str:
+def _step(sample: Sample, scale: Scale) -> str:
     if isinstance(sample, bool):
         return "▄" if sample else "·"
-    return _STEPS[round(_share(sample) * (len(_STEPS) - 1))]
+    return _STEPS[round(scale.share(sample) * (len(_STEPS) - 1))]
 
 
 def _log(entries: list[Entry]) -> list[Text]:

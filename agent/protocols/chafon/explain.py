@@ -62,7 +62,7 @@ def _reply(frame: Frame) -> Values | None:
         return _buffer(data)
     if (reads := FrameParser().tags_in(frame)) is not None:
         tags = [describe(read) for read in reads]
-        return {"kind": "tag", **tags[0], "tags": tags} if tags else {"tags": []}
+        return {"kind": "tag" if tags else "status", "tags": tags}
     if frame.status or command is None:
         misfit = frame.code in ROUND_CODES and frame.status in status.WITH_TAGS
         return None if misfit else describe({"data": data or None})

@@ -49,7 +49,7 @@ STATUSES = {
     NO_ANTENNA: Status("antenna_missing", "No antenna is connected"),
     0xF9: Status("failed", "The reader could not carry out the command", transient=True),
     0xFA: Status("poor_link", "The link to the tag is too poor", transient=True),
-    NO_TAG: Status("no_tag", "No tag with that EPC answered", "no_tag", True),
+    NO_TAG: Status("no_tag", "No tag answered", "no_tag", True),
     FROM_TAG: Status("tag_error", "The tag refused"),
     0xFD: Status("wrong_length", "The reader expects a request of another length", "unsupported"),
     NOT_UNDERSTOOD: Status("not_understood", "The reader did not understand the request"),

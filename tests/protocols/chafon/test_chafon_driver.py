@@ -1,0 +1,459 @@
+"""Both dialects, polled and active, under the real session in simulated time."""
+
+import copy
+
+import pytest
+
+from agent.protocols.chafon import FAMILY
+from agent.simulator.chafon import Chafon
+from agent.simulator.field import RESERVED, Field
+from tests.support.links import DeviceLink, connect, do, failing
+from tests.support.reading import reading
+from tests.support.simulated import BRIDGE, Gateway
+from tests.support.site import EPC, OTHER
+
+GETTERS = {0x21, 0x36, 0x77}
+POLLED = 'work_mode = "polled"'
+DIALECTS = pytest.mark.parametrize("unit", [(), ("288",)], ids=["18", "288"])
+
+
+def online(*quirks, **table):
+    return reading("chafon", *quirks, **table)
+
+
+def started(device, **table):
+    gateway = Gateway(device, protocol="chafon", **table)
+    gateway.until(lambda: gateway.session.online)
+    gateway.run(3)
+    return gateway
+
+
+def codes(device):
+    return [device.code_of(request) for request in device.requests]
+
+
+def arrivals(gateway):
+    return [event for _, event in gateway.events if event["event"] == "arrived"]
+
+
+def alarm(gateway, name):
+    events = (event for _, event in gateway.events if event.get("alarm") == name)
+    return next(events, {}).get("message", "")
+
+
+@pytest.mark.parametrize("port", ["/dev/simulated", BRIDGE])
+@pytest.mark.parametrize("quirk", sorted(Chafon.QUIRKS.keys() - {"wiegand", "part-of-epc"}))
+def test_every_unit_is_read_as_it_is_found(quirk, port):
+    device = Chafon(quirks=[quirk])
+    before = copy.deepcopy(device.flash)
+    gateway = started(device, port=port)
+    device.field.add(EPC)
+    gateway.run(20)
+    device.field.remove(EPC)
+    assert 3.5 < gateway.until(lambda: "departed" in gateway.story()) < 8
+    gateway.stop()
+    assert gateway.story() == ["arrived", "departed"]
+    assert ("signal" in arrivals(gateway)[0]) == device.is_288
+    assert "rssi_dbm" not in arrivals(gateway)[0]
+    assert (device.flash_writes, device.flash, device.ram) == (0, before, before)
+
+
+@pytest.mark.parametrize(
+    ("quirks", "model", "has"),
+    [
+        ((), "UHFReader18", {"work_mode", "output", "buzzer", "scan_time_ms"}),
+        (("ru5102",), "UHFReader18", {"buzzer", "scan_time_ms"}),
+        (("small-288",), "UHFReader288", {"buzzer", "session", "get_gpio"}),
+        (("288", "active"), "UHFReader288", {"work_mode", "buzzer", "antennas"}),
+        (
+            ("288",),
+            "UHFReader288",
+            {"work_mode", "buzzer", "antennas", "session", "get_gpio", "get_temperature"},
+        ),
+    ],
+)
+def test_dialect_and_abilities_are_found_by_asking(quirks, model, has):
+    varying = {"work_mode", "output", "buzzer", "scan_time_ms", "antennas", "session"}
+    varying |= {"get_gpio", "get_temperature", "rssi"}
+    state = online(*quirks).state
+    assert (state["model"], varying & {*state["capabilities"]}) == (model, has)
+
+
+def test_a_request_needs_silence_before_it_and_the_probe_leaves_that():
+    link = DeviceLink(Chafon(address=7))
+    link.send(bytes.fromhex("A0030072EB"))
+    link.send(bytes.fromhex("04FF211995"))
+    assert not link.receive(0.5)
+    link.send(bytes.fromhex("A0030072EB"))
+    assert FAMILY.identify(link, 0, b"").own_address == 7
+    assert FAMILY.identify(link, 8, b"") is None
+
+
+@DIALECTS
+def test_many_tags_come_in_several_frames(unit):
+    epcs = {f"{n:024X}" for n in range(80)} | {"ABCD", "12" * 62}
+    gateway = online(*unit, tags=sorted(epcs), baud=9600)
+    gateway.run(20)
+    assert {event["epc"] for event in arrivals(gateway)} == epcs
+    assert set(gateway.story()) == {"arrived"}
+
+
+def test_an_18_with_a_long_scan_time_is_waited_for():
+    device = Chafon(quirks=["whole-scan-time"])
+    device.flash.scan_tenths = device.ram.scan_tenths = 50
+    device.field.add(EPC, chance=1)
+    gateway = started(device)
+    gateway.run(60)
+    assert gateway.story() == ["arrived"]
+    gateway.do("configure", settings={"scan_time_ms": 300}, save=True)
+    assert device.flash.scan_tenths == 3
+
+
+def test_a_spoilt_round_costs_no_scan_time():
+    gateway = online(tags=[EPC])
+    began = gateway.clock.time
+    gateway.device.emit, emit = lambda frame: emit(frame[:-1] + b"?"), gateway.device.emit
+    gateway.run(2)
+    assert max(gateway.device.transmissions.gaps(began, gateway.clock.time)) < 0.15
+
+
+# Settings.
+
+
+def test_an_18_writes_flash_only_with_save_and_only_once():
+    settings = {"power_dbm": 18, "region": "eu", "buzzer": False}
+    gateway = online(settings=settings, tags=[EPC])
+    device = gateway.device
+    assert gateway.state["refused"].keys() == settings.keys() and not device.flash_writes
+    assert "save = true" in gateway.state["refused"]["region"] and arrivals(gateway)
+    gateway.reload(save=True)
+    for disturb in (device.power_cycle, gateway.start, device.reboot):
+        disturb()
+        gateway.run(20)
+    assert (device.flash.powers, device.flash.frequencies) == ([18], (0x4E, 0))
+    assert gateway.state["settings"].items() >= settings.items() and not gateway.state["refused"]
+    assert device.flash_writes == gateway.state["flash_writes"] == 3
+
+
+@pytest.mark.parametrize("mishap", ["ignore", "mute", "garble", "garble-reply"])
+@pytest.mark.parametrize(
+    ("code", "settings"), [(0x2F, {"power_dbm": 9}), (0x35, {"work_mode": "timed"})]
+)
+def test_a_setter_that_goes_wrong_is_still_one_flash_write(code, settings, mishap):
+    gateway = online(tags=[EPC])
+    gateway.device.once(code, mishap)
+    assert gateway.do("configure", settings=settings, save=True)["saved"]
+    gateway.run(20)
+    assert gateway.device.flash_writes == gateway.state["flash_writes"] == 1
+    assert gateway.story() == ["arrived"]
+
+
+def test_the_budget_holds():
+    gateway = online(max_flash_writes_per_day=2, save=True)
+    for dbm in (10, 11):
+        gateway.do("configure", settings={"power_dbm": dbm})
+    assert gateway.fail("configure", settings={"power_dbm": 12})["code"] == "busy"
+    assert gateway.device.flash_writes == 2
+
+
+@pytest.mark.parametrize("quirk", ["288", "16-ports"])
+def test_a_large_288_takes_power_and_antennas_without_flash_and_again_after_a_reboot(quirk):
+    settings = {"power_dbm": 17, "antennas": [1, 3], "session": 2, "q": 6, "target": "B"}
+    gateway = online(quirk, settings=settings, max_power_dbm=20)
+    device = gateway.device
+    device.reboot()
+    device.field.add(EPC, antenna=3)
+    device.field.add(OTHER, antenna=2)
+    gateway.run(10)
+    assert [(e["epc"], e["antenna"], e["signal"]) for e in arrivals(gateway)] == [(EPC, 3, 85)]
+    assert {each.power for each in device.transmissions} == {17} and not device.flash_writes
+    assert {r[3:6] for r in device.requests if r[2] == 1} == {b"\6\2\1"}
+    assert gateway.state["unsaved"] == ["antennas", "power_dbm"]
+    gateway.do("save")
+    assert (device.flash.powers[0], device.flash.antennas, device.flash_writes) == (17, 5, 2)
+
+
+def test_a_small_288_has_no_temporary_power_and_stays_off_above_the_limit():
+    gateway = online("small-288", max_power_dbm=20)
+    assert gateway.state["inventory"] == "paused" and not gateway.device.transmissions
+    gateway.do("configure", save=True)
+    gateway.run(1)
+    assert gateway.state["inventory"] == "running" and gateway.device.flash.powers == [20]
+
+
+def test_the_limit_holds_for_the_power_of_every_port():
+    device = Chafon(quirks=["ex10"])
+    device.ram.powers = [10, 33, 10, 10]
+    gateway = started(device, max_power_dbm=20)
+    assert device.ram.powers == gateway.state["settings"]["power_dbm"] == [10, 20, 10, 10]
+
+
+@pytest.mark.parametrize(
+    ("quirks", "settings", "words"),
+    [
+        ((), {"power_dbm": 31}, "up to 30"),
+        ((), {"power_dbm": 20.5}, "whole number"),
+        (("288",), {"power_dbm": [1, 2, 3, 4]}, "one value"),
+        (("288",), {"antennas": [5]}, "1 to 4"),
+        (("no-eu",), {"region": "eu"}, "refused"),
+        ((), {"output_id": "tid"}, '"epc"'),
+        ((), {"trigger_level": "high"}, "triggered"),
+    ],
+)
+def test_what_a_unit_cannot_take_is_refused_by_name(quirks, settings, words):
+    gateway = online(*quirks)
+    error = gateway.fail("configure", settings=settings, save=True)
+    assert error["setting"] in settings and words in error["message"]
+    assert gateway.device.flash_writes == gateway.do("get_state")["flash_writes"] == 0
+
+
+def test_a_band_without_a_name_is_shown_and_put_back():
+    device = Chafon()
+    device.flash.frequencies = device.ram.frequencies = (0x3E, 0)
+    gateway = started(device)
+    assert gateway.state["settings"]["region"] == "unknown:3E00"
+    device.faults.refused = {0x25}
+    gateway.fail("configure", settings={"region": "us", "scan_time_ms": 500}, save=True)
+    assert device.flash.frequencies == (0x3E, 0) and device.flash_writes == 2
+
+
+@pytest.mark.parametrize("quirk", ["288", "small-288", "ru5102"])
+def test_a_buzzer_that_cannot_be_read_back_is_written_once(quirk):
+    gateway = online(quirk, settings={"buzzer": False}, save=True)
+    for disturb in (gateway.device.reboot, gateway.start):
+        disturb()
+        gateway.run(10)
+    assert (gateway.device.flash.buzzer, gateway.device.flash_writes) == (0, 1)
+    assert gateway.state["settings"]["buzzer"] is False
+
+
+def test_a_power_that_the_unit_does_not_tell_is_not_taken_to_be_within_the_limit():
+    assert online("unknown-power", max_power_dbm=20).state["inventory"] == "paused"
+    gateway = online("unknown-power", max_power_dbm=20, settings={"power_dbm": 20}, save=True)
+    assert gateway.state["inventory"] == "running" and gateway.device.flash_writes == 1
+
+
+@DIALECTS
+def test_rate_and_address_need_save_and_are_followed(unit):
+    gateway = online(*unit)
+    device = gateway.device
+    assert gateway.fail("set_address", address=9)["code"] == "invalid"
+    device.once(0x24, "mute")
+    gateway.do("set_address", address=9, save=True)
+    gateway.do("set_baud", baud=9600, save=True)
+    device.power_cycle()
+    gateway.start()
+    device.field.add(EPC)
+    gateway.until(lambda: arrivals(gateway), 5)
+    assert (gateway.state["address"], gateway.state["baud"], device.flash_writes) == (9, 9600, 2)
+
+
+def test_a_missing_antenna_is_named_and_the_others_read_on():
+    gateway = online("288", settings={"antennas": [1, 2]}, tags=[EPC])
+    gateway.device.missing_antennas = {2}
+    gateway.run(20)
+    gateway.device.missing_antennas = set()
+    gateway.run(10)
+    assert gateway.story() == ["arrived", "raised", "cleared"]
+    assert "Antenna 2" in alarm(gateway, "antenna_missing")
+
+
+def test_pins_beep_and_temperature():
+    gateway = online("288")
+    device = gateway.device
+    device.temperature_c, device.input_high = -7, False
+    assert gateway.do("get_temperature") == {"temperature_c": -7}
+    assert gateway.do("set_gpio", pin=2, value=False)["pins"] == {"1": True, "2": False, "3": False}
+    assert device.outputs == 1 and gateway.fail("set_gpio", pin=3, value=1)["code"] == "unsupported"
+    gateway.do("beep")
+    assert (device.beeps, device.flash_writes) == (1, 0)
+
+
+def test_several_on_one_line_by_address():
+    devices = [Chafon(Field(n), quirks, address=n) for n, quirks in ((1, []), (2, ["288"]))]
+    gateway = Gateway(*devices, readers={"door": {"address": 1}, "hall": {"address": 2}})
+    devices[0].field.add(EPC)
+    devices[1].field.add(OTHER)
+    gateway.run(40)
+    assert {(e["reader"], e["epc"]) for e in arrivals(gateway)} == {("door", EPC), ("hall", OTHER)}
+    assert gateway.story() == ["arrived"] * 2
+    assert gateway.do("read_tag", "hall", epc=OTHER, bank="epc", offset=2)["data"] == OTHER
+    devices[1].hung = True
+    devices[0].field.remove(EPC)
+    gateway.until(lambda: gateway.story(alarm="reader_offline") and gateway.story(epc=EPC)[1:], 30)
+    assert gateway.story(epc=OTHER) == ["arrived"]
+
+
+# Active mode.
+
+
+@DIALECTS
+def test_an_active_unit_is_only_asked_and_state_never_says_that_it_is_stopped(unit):
+    gateway = online(*unit, "active", inventory={"enabled": False})
+    device = gateway.device
+    assert POLLED in gateway.fail("stop")["message"]
+    assert POLLED in gateway.fail("read_tag", epc=EPC, bank="tid")["message"]
+    device.field.add(EPC)
+    gateway.run(30)
+    assert {state["inventory"] for _, state in gateway.states} == {"running"}
+    assert gateway.state["settings"]["work_mode"] == "timed" and arrivals(gateway)
+    assert POLLED in alarm(gateway, "inventory_failed") and not alarm(gateway, "reader_offline")
+    assert set(codes(device)) <= GETTERS
+
+    gateway.do("configure", settings={"work_mode": "polled"}, save=True)
+    gateway.run(3)
+    assert gateway.state["inventory"] == "stopped" and not device.transmitting
+    assert gateway.story(alarm="inventory_failed") == ["raised", "cleared"]
+    assert gateway.do("read_tag", epc=EPC, bank="epc", offset=2)["data"] == EPC
+
+
+@DIALECTS
+def test_an_active_unit_that_hangs_is_offline_and_its_tags_stay(unit):
+    gateway = online(*unit, "active", tags=[EPC])
+    gateway.device.hung = True
+    gateway.run(30)
+    gateway.device.power_cycle()
+    gateway.run(30)
+    assert gateway.story() == ["arrived", "raised", "cleared"] and alarm(gateway, "reader_offline")
+
+
+@pytest.mark.parametrize(
+    ("quirks", "words", "cure"),
+    [
+        (["wiegand"], "Wiegand", {"output": "rs232"}),
+        (["wiegand"], "Wiegand", {"work_mode": "polled"}),
+        (["part-of-epc"], "not whole EPCs", {"output_id": "epc"}),
+        (
+            ["wiegand", "part-of-epc"],
+            "Wiegand and are not",
+            {"output": "rs232", "output_id": "epc"},
+        ),
+        (["288", "part-of-epc"], "not whole EPCs", {"work_mode": "polled"}),
+    ],
+)
+def test_reports_that_are_of_no_use_are_named_with_their_cure(quirks, words, cure):
+    gateway = online(*quirks, tags=[EPC])
+    for message in (gateway.state["refused"]["mode"], alarm(gateway, "inventory_failed")):
+        assert words in message and all(f'{k} = "{v}"' in message for k, v in cure.items())
+    assert not arrivals(gateway) and set(codes(gateway.device)) <= GETTERS
+    gateway.do("configure", settings=cure, save=True)
+    gateway.run(10)
+    assert [event["epc"] for event in arrivals(gateway)] == [EPC]
+    assert not gateway.session.alarms.standing and gateway.device.flash_writes == 1
+
+
+def test_six_words_of_the_epc_bank_are_read_with_a_warning():
+    device = Chafon(quirks=["active"])
+    device.ram.output[1:4] = [1, 2, 6]
+    device.field.add(EPC)
+    gateway = started(device)
+    assert arrivals(gateway)[0]["epc"] == EPC and "96 bits" in alarm(gateway, "settings_refused")
+
+
+def test_a_change_of_the_work_mode_leaves_its_other_bytes_alone():
+    device = Chafon(quirks=["wiegand"])
+    device.ram.output = [0x08, 2, 3, 4, 9]
+    gateway = started(device)
+    change = {"buzzer": False, "work_mode": "triggered", "trigger_level": "high"}
+    gateway.do("configure", settings=change, save=True)
+    assert (device.flash.mode, device.flash.output) == (3, [0x0C, 2, 3, 4, 9])
+
+
+@DIALECTS
+def test_a_triggered_unit_reads_while_its_input_is_low(unit):
+    gateway = online(*unit, settings={"work_mode": "triggered"}, save=True, tags=[EPC])
+    assert not gateway.story()
+    gateway.device.input_high = False
+    gateway.run(1)
+    assert gateway.story() == ["arrived"]
+
+
+def test_an_active_288_takes_other_settings_only_on_its_way_in_or_out():
+    gateway = online("288", "active", save=True)
+    device = gateway.device
+    assert POLLED in gateway.fail("configure", settings={"power_dbm": 12})["message"]
+    assert set(codes(device)) <= GETTERS and gateway.do("get_state")["flash_writes"] == 0
+    gateway.do("configure", settings={"power_dbm": 12, "region": "eu", "work_mode": "polled"})
+    assert gateway.do("get_state")["settings"]["session"] == 0
+    gateway.do("configure", settings={"power_dbm": 14, "region": "us", "work_mode": "timed"})
+    state = gateway.do("get_state")
+    assert (device.flash.powers[0], device.flash.region, device.flash.mode) == (14, "us", 1)
+    assert "session" not in state["settings"] and not state["unsaved"]
+    assert device.flash_writes == state["flash_writes"] == 6
+
+
+def test_the_heartbeat_of_an_active_288_names_a_missing_antenna():
+    gateway = online("288", "active")
+    gateway.device.missing_antennas = {1}
+    gateway.until(lambda: "Antenna 1" in alarm(gateway, "antenna_missing"), 35)
+    gateway.run(100)
+    assert gateway.story() == ["raised"]
+
+
+@pytest.mark.parametrize(
+    ("quirks", "change", "shown"),
+    [
+        ((), {"mode": 1}, {"work_mode": "timed"}),
+        (("288",), {"mode": 1}, {"work_mode": "timed"}),
+        (("active",), {"mode": 0}, {"work_mode": "polled"}),
+        ((), {"powers": [9]}, {"power_dbm": 9}),
+    ],
+)
+def test_state_follows_what_another_program_has_saved(quirks, change, shown):
+    gateway = online(*quirks, tags=[EPC])
+    vars(gateway.device.flash).update(change)
+    gateway.device.power_cycle()
+    gateway.run(30)
+    assert gateway.state["settings"].items() >= shown.items()
+    assert gateway.story(epc=EPC) == ["arrived"] and not gateway.session.alarms.standing
+
+
+# Tags. What all families share is in test_tag_access.py.
+
+
+def bench(*quirks, seed=0):
+    device = Chafon(Field(seed), quirks)
+    return device, device.field.add(EPC), connect(FAMILY, device)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_longer_epc_with_the_same_beginning_is_never_touched(seed):
+    device, _, driver = bench(seed=seed)
+    longer = device.field.add(EPC + "0001")
+    write = {"epc": EPC, "bank": "user", "offset": 0, "data": "BEEF"}
+    assert failing(do, driver, "write_tag", **write).code == "invalid"
+    device.field.remove(EPC)
+    assert failing(do, driver, "write_tag", **write).code == "no_tag"
+    assert not any(longer.banks[3])
+
+
+@DIALECTS
+def test_long_writes_and_locks_of_all_areas_outlast_a_flaky_link(unit):
+    _, tag, driver = bench(*unit, "flaky")
+    data = bytes(range(128)).hex().upper()
+    do(driver, "write_tag", epc=EPC, bank="user", offset=0, data=data)
+    assert do(driver, "read_tag", epc=EPC, bank="user", words=64)["data"] == data
+    tag.banks[RESERVED][4:] = b"\x11" * 4
+    assert failing(do, driver, "lock_tag", epc=EPC, area="all").code == "access_denied"
+    do(driver, "lock_tag", epc=EPC, area="all", password="11111111")
+    locked = dict.fromkeys(("kill_password", "access_password", "epc", "user"), (True, False))
+    assert tag.locks == locked | {"tid": (True, True)}
+
+
+def test_what_a_request_cannot_name_is_refused_before_anything_is_written():
+    device, _, driver = bench()
+    for command, arguments in [
+        ("write_epc", {"new_epc": "12" * 32}),
+        ("write_tag", {"bank": "user", "offset": 255, "data": "BEEFBEEF"}),
+        ("read_tag", {"bank": "user", "antenna": 2}),
+    ]:
+        assert failing(do, driver, command, epc=EPC, **arguments).code == "invalid"
+    assert 0x03 not in codes(device)
+
+
+def test_a_late_answer_is_not_taken_for_that_of_the_next_read():
+    for skip in range(10):
+        device, tag, driver = bench()
+        device.once(0x02, 1.2, skip=skip)
+        word = do(driver, "read_tag", epc=EPC, bank="tid", words=1)["data"]
+        assert word == tag.banks[2][:2].hex().upper()
