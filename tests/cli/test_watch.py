@@ -1,6 +1,7 @@
 """`uhf2mqtt watch`: the program on a terminal and in a pipe, then its view at the extremes."""
 
 import json
+import re
 import signal
 import time
 
@@ -134,6 +135,19 @@ def test_of_many_tags_the_strongest_are_shown_and_memory_is_bounded(monkeypatch)
     assert (
         len(tag_table.present) == 1 and len(tag_table.departed) <= 100 and len(tag_table.log) <= 20
     )
+
+
+@pytest.mark.parametrize("weak", [64, 208])
+def test_a_signal_without_a_unit_has_a_bar_on_its_readers_own_scale(weak):
+    tag_table = fleet()
+    for epc, strength in ((EPC, weak), (OTHER, weak + 16)):
+        tell(tag_table, "g0/door/tag", {"event": "arrived", "epc": epc, "signal": strength})
+    rows = re.findall(r"(\d+) (█+)\S? +([▁-█]) ", frame(tag_table))
+    assert [int(row[0]) for row in rows] == [weak, weak + 16]
+    assert len(rows[0][1]) < len(rows[1][1]) and rows[0][2] < rows[1][2]
+    for odd in (1e308, -1e308, "9", None):
+        tell(tag_table, "g0/door/tag", {"event": "seen", "epc": EPC, "signal": odd})
+        assert f"{weak + 16} █" in frame(tag_table)
 
 
 def test_only_a_whole_listing_proves_a_tag_gone():

@@ -11,9 +11,9 @@ from tests.protocols.weak_tags import COMMANDS, CONDITIONS, NEW, attempt
 from tests.support.links import connect, do, failing
 from tests.support.site import EPC, OTHER
 
-EVERY = pytest.mark.parametrize("family", ["ucm60x", "r2000", "m100", "id01"])
-AIMING = pytest.mark.parametrize("family", ["ucm60x", "r2000", "m100"])
-WRITES = {"ucm60x": 0x82, "r2000": 0x82, "m100": 0x49, "id01": 0xAB}
+EVERY = pytest.mark.parametrize("family", ["ucm60x", "r2000", "m100", "id01", "chafon"])
+AIMING = pytest.mark.parametrize("family", ["ucm60x", "r2000", "m100", "chafon"])
+WRITES = {"ucm60x": 0x82, "r2000": 0x82, "m100": 0x49, "id01": 0xAB, "chafon": 0x03}
 NAMED = {"epc": EPC, "any_tag": True}
 
 
@@ -33,7 +33,7 @@ def sent(device, code):
 @pytest.mark.parametrize("condition", CONDITIONS)
 @pytest.mark.parametrize("command", COMMANDS)
 @pytest.mark.parametrize(
-    "reader", [("ucm60x", "multi-tag"), ("r2000",), ("m100",), ("id01",)], ids=str
+    "reader", [("ucm60x", "multi-tag"), ("r2000",), ("m100",), ("id01",), ("chafon",)], ids=str
 )
 def test_a_tag_that_answers_one_round_in_four_is_reached(reader, command, condition):
     outcomes = [attempt(reader, command, seed, *CONDITIONS[condition]) for seed in range(25)]

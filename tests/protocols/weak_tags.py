@@ -28,6 +28,7 @@ READERS = [
     ("m100",),
     ("id01",),
     ("id01", "old", "single-tag"),
+    ("chafon",),
 ]
 # The share of requests, and of replies, that are lost or garbled; and of words that a tag writes.
 CONDITIONS = {"clean": (0, 1), "noise": (0.02, 1), "breaking": (0, 0.9)}

@@ -26,7 +26,7 @@ class ChafonChannel(RoundChannel[Frame]):
         self.frames.address = address
         self.antenna = 1
         """That of the last round."""
-        self._spoilt = False
+        self._spoilt = self.out_of_time = False
         self.out_of_step = True
         """Whether the reader may hold the beginning of something that was no request to it."""
 
@@ -57,6 +57,7 @@ class ChafonChannel(RoundChannel[Frame]):
             if frame.status == status.HEARTBEAT and 2 in frame.data[4:-4]:
                 port = frame.data[4:].index(2) + 1
                 self.listener.trouble("antenna_missing", f"Antenna {port} is not connected")
+            self.end_round(has_read=False)  # It has been put in active mode, and starts none.
             return True
         if frame.code != commands.INVENTORY.code and not (frame.code == 0 and self.round):
             return False
@@ -65,6 +66,7 @@ class ChafonChannel(RoundChannel[Frame]):
         elif frame.status not in (*status.WITH_TAGS, status.NO_TAG, status.STATISTICS):
             self.trouble("inventory_failed", status.meaning(frame.status).message)
         if frame.status not in (status.MORE, status.STATISTICS):
+            self.out_of_time = frame.status == status.OUT_OF_TIME
             self.end_round()
         return True
 

@@ -15,7 +15,7 @@ from agent.protocols.chafon.work_mode import POLLED, Flaw
 from agent.protocols.driver import Identity, Register
 from agent.protocols.rounds import Round, RoundDriver
 
-_SCAN_TENTHS = 3
+_HEARTBEATS_S = 65.0
 _OVERRUN_S = 0.15
 _FULL_FRAME_BITS = 2560
 _MODE_CHECK_S = 5.0
@@ -53,6 +53,7 @@ class ChafonDriver(RoundDriver):
         if self._is_18 or (large and not settings.deaf):
             self.actions["beep"] = self._beep
         settings.ports = max(settings.ports, 4 if large else 1)
+        self.cycle_s = _HEARTBEATS_S * settings.deaf  # Only they tell of a missing antenna then.
         registers = []
         if not (self._is_18 or self._active):
             self._explore()
@@ -99,8 +100,9 @@ class ChafonDriver(RoundDriver):
         if self._is_18:  # Data would ask it for TIDs.
             scan_s = self._settings.information["scan_time_ms"] / 1000
             return Round(commands.INVENTORY, b"", scan_s + beyond_s)
-        data = [query["q"], query["session"], query["target"] == "B", 0x7F + antenna, _SCAN_TENTHS]
-        return Round(commands.INVENTORY, bytes(data), _SCAN_TENTHS / 10 + beyond_s)
+        tenths = 10 if channel.out_of_time and not brief else 3  # More time for a crowd.
+        data = [query["q"], query["session"], query["target"] == "B", 0x7F + antenna, tenths]
+        return Round(commands.INVENTORY, bytes(data), tenths / 10 + beyond_s)
 
     def start(self, options: InventoryOptions) -> None:
         if not self._active:

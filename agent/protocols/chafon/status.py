@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from agent.model.errors import ErrorCode, Failure
 
-MORE, STATISTICS, HEARTBEAT = 0x03, 0x26, 0x28
+OUT_OF_TIME, MORE, STATISTICS, HEARTBEAT = 0x02, 0x03, 0x26, 0x28
 NO_ANTENNA, NO_TAG, FROM_TAG = 0xF8, 0xFB, 0xFC
 NOT_UNDERSTOOD = 0xFE
 """For an unknown command and for a garbled one alike. It comes under the code 00."""
-WITH_TAGS = (0x01, 0x02, MORE, 0x04)
+WITH_TAGS = (0x01, OUT_OF_TIME, MORE, 0x04)
 
 
 class Status(NamedTuple):
@@ -22,7 +22,7 @@ _NOT_KILLED = "The tag was not killed; the kill password may be wrong"
 STATUSES = {
     0x00: Status("success", "Done"),
     0x01: Status("round_done", "The round is over"),
-    0x02: Status("round_out_of_time", "The scan time ended before all tags were read"),
+    OUT_OF_TIME: Status("round_out_of_time", "The scan time ended before all tags were read"),
     MORE: Status("more_follows", "More tags follow"),
     0x04: Status("round_full", "There are more tags than the reader can hold"),
     0x05: Status("wrong_password", "The access password is wrong", "access_denied"),

@@ -136,13 +136,13 @@ class Reconciler:
         stuck = {
             n for n, v in wanted.settings.values().items() if n in self._refused and old.get(n) == v
         }
+        if "power_dbm" in self._refused and wanted.settings.power_dbm is None and self.over_limit:
+            stuck.add("power_dbm")
         if wanted.save and not before.save:
             stuck -= self._costly()
         settings = {n: v for n, v in wanted.settings.values().items() if n not in stuck}
         if wanted.save and not before.save and "save" not in self._driver.features:
             raise _cannot_save()
-        if "power_dbm" in self._refused and "power_dbm" not in settings and self.over_limit:
-            stuck.add("power_dbm")
         plan = self._plan(settings, wanted.save, resend=False, refusals=None)
         steps = [step for step in plan if not stuck.issuperset(step.values)]
         was = self.current

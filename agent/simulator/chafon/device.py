@@ -1,7 +1,7 @@
 """A simulated Chafon: a UHFReader18 unless a quirk makes it a 288."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import ClassVar
 
 from agent.simulator.chafon import air, frames, inventory
@@ -112,6 +112,12 @@ class Chafon(Device):
     def send(self, code: int, status: int, data: bytes = b"") -> None:
         self.emit(frames.reply(self.ram.address, code, status, data))
 
+    def end_round(self, answer: Callable[[], None]) -> None:
+        """What was to go wrong with the reply to the request goes wrong with the last frame."""
+        self._mishap = self._round_mishap
+        answer()
+        self._mishap, self.in_round = None, False
+
     def refuse(self, request: bytes) -> None:
         if not self.in_round:
             self.send(request[2], 0xF9)
@@ -136,7 +142,7 @@ class Chafon(Device):
     def _carry_out(self, code: int, data: bytes) -> None:
         if code == 0x01:
             task = inventory.polled(self, data)
-            self.in_round = True
+            self.in_round, self._round_mishap = True, self._mishap
             self.start("round", task)
         elif code in air.CODES:
             self.send(code, 0, self._access(code, data))

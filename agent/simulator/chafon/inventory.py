@@ -66,12 +66,11 @@ def _round(reader: "Chafon", antenna: int, scan_s: float, tid: slice | None) -> 
     if reader.faults.odd_tag:  # Its EPC has length zero.
         found.append((b"", b"\0\x50" if reader.is_288 else b"\0"))
     if found or reader.is_288:
-        send(0x02 if late else 0x01)
+        reader.end_round(lambda: send(0x02 if late else 0x01))
     elif "odd-empty" in reader.quirks:
-        reader.send(0x01, 0x01, b"\0\x09")
+        reader.end_round(lambda: reader.send(0x01, 0x01, b"\0\x09"))
     else:
-        reader.send(0x01, 0xFB)
-    reader.in_round = False
+        reader.end_round(lambda: reader.send(0x01, 0xFB))
 
 
 def active(reader: "Chafon") -> Task:

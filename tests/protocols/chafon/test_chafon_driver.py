@@ -92,7 +92,7 @@ def test_a_request_needs_silence_before_it_and_the_probe_leaves_that():
 @DIALECTS
 def test_many_tags_come_in_several_frames(unit):
     epcs = {f"{n:024X}" for n in range(80)} | {"ABCD", "12" * 62}
-    gateway = online(*unit, tags=sorted(epcs), baud=9600)
+    gateway = online(*unit, tags=sorted(epcs))
     gateway.run(20)
     assert {event["epc"] for event in arrivals(gateway)} == epcs
     assert set(gateway.story()) == {"arrived"}
@@ -111,10 +111,11 @@ def test_an_18_with_a_long_scan_time_is_waited_for():
 
 def test_a_spoilt_round_costs_no_scan_time():
     gateway = online(tags=[EPC])
-    began = gateway.clock.time
-    gateway.device.emit, emit = lambda frame: emit(frame[:-1] + b"?"), gateway.device.emit
+    device, began = gateway.device, gateway.clock.time
+    spoil, emit = [True], device.emit
+    device.emit = lambda frame: emit(frame[:-1] + b"?" if spoil and spoil.pop() else frame)
     gateway.run(2)
-    assert max(gateway.device.transmissions.gaps(began, gateway.clock.time)) < 0.15
+    assert 0.05 < max(device.transmissions.gaps(began, gateway.clock.time)) < 0.15
 
 
 # Settings.
