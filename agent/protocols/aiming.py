@@ -164,7 +164,8 @@ class Aiming(ABC):
                 silences = silences + 1 if failure.code == "timeout" else 0
                 now = self._now()
                 late = now >= self._ends_at - _READ_BACK_S * changing
-                if late or silences >= _SILENCES or (tries >= TRIES and now - began >= LOOK_S):
+                spent = tries >= TRIES and now - began >= LOOK_S and not silences
+                if late or silences >= _SILENCES or spent:
                     failure.transient = False
                     raise
 

@@ -107,6 +107,8 @@ class Driver(ABC):
         self.cycle_s = 0.0
         """How long it takes until every antenna has had its turn, where the driver gives turns."""
         self.can_stop = True
+        self.may_be_deaf = True
+        """Whether it may be reading, and well, when a probe gets no answer."""
 
     @abstractmethod
     def prepare(self) -> None:

@@ -112,6 +112,7 @@ class RoundDriver(Driver):
     def __init__(self, channel: RoundChannel[Any], identity: Identity, address: int = 0) -> None:
         super().__init__(channel, identity, address)
         self._rounds = channel
+        self.may_be_deaf = False  # It is probed only between rounds.
         self.antennas = [1]
         """Those in use."""
         self.options = InventoryOptions()

@@ -253,7 +253,7 @@ class Radio(Listener):
             self._driver.ping()
             if self.answers_while_reading is False:
                 self._prove()
-            self.answers_while_reading = False
+            self.answers_while_reading = not self._driver.may_be_deaf
         return False
 
     def _fell_silent(self) -> bool:

@@ -97,7 +97,8 @@ class ChafonAccess(TagAccess):
         try:
             return self._channel.request(command, data)
         except Failure as failure:
-            failure.transient |= failure.reader_code == self._channel.garbled
+            if failure.reader_code == self._channel.garbled:  # Every unit has tag access.
+                failure.code, failure.transient = "timeout", True
             raise
 
 
