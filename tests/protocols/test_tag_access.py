@@ -157,7 +157,7 @@ def test_another_tag_with_the_new_epc_does_not_pass_for_a_write_that_never_came(
 
 @AIMING
 def test_looking_ends_when_a_reboot_brings_back_a_higher_power(family):
-    device, _, driver = bench(family)
+    device, _, driver = bench(family, *["288"] * (family == "chafon"))  # An 18 keeps its power.
     power = next(r for r in driver.registers if "power_dbm" in r.names)
     (power.temporary or power.write)({"power_dbm": 15}, {})
     device.field.tags, due = [], [device.now + 0.5]

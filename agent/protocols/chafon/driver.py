@@ -32,7 +32,6 @@ class ChafonDriver(RoundDriver):
         self._query: Values = {"q": 4, "session": 0, "target": "A"}
         self._get_mode = commands.GET_WORK_MODE_18 if self._is_18 else commands.GET_WORK_MODE_288
         self._take_mode(channel.ask_if_known(self._get_mode))
-        self._changing_mode = False
         has_serial = not (self._is_18 or self._active)
         serial = channel.ask_if_known(commands.GET_SERIAL) if has_serial else None
         model, uuid = f"UHFReader{information['dialect']}", serial.hex().upper() if serial else None
@@ -117,6 +116,7 @@ class ChafonDriver(RoundDriver):
             return super().poll(timeout_s)
         if self._flaw and self._flaw.blind:
             self._channel.listener.trouble("inventory_failed", self._flaw.message)
+        self._check_mode()
         self._channel.pump(timeout_s)
         return False
 
@@ -177,7 +177,7 @@ class ChafonDriver(RoundDriver):
 
     def _check_mode(self) -> None:
         now, known = self._channel.link.now(), self._mode
-        if now - self._mode_read_at >= _MODE_CHECK_S and not self._changing_mode:
+        if now - self._mode_read_at >= _MODE_CHECK_S:
             self._mode_read_at = now
             with suppress(Failure), self._channel.briefly():
                 self._take_mode(self._channel.ask(self._get_mode))
@@ -193,13 +193,12 @@ class ChafonDriver(RoundDriver):
     def _read_mode(self) -> Values:
         was_active = self._active
         self._take_mode(self._channel.ask(self._get_mode))
-        self._changing_mode = False
         if self._active != was_active:
             self.prepare()
         return (work_mode.settings_18 if self._is_18 else work_mode.settings_288)(self._mode or b"")
 
     def _write_mode(self, wanted: Values, _current: Values) -> None:
-        self._changing_mode = True
+        self._mode_read_at = self._channel.link.now()  # This change is not from elsewhere.
         self._channel.frames.reports_are_epcs = False  # Until it is known what they now are.
         if self._is_18:
             data = work_mode.changed_18(self._mode or b"", wanted)

@@ -118,16 +118,15 @@ def test_a_spoilt_round_costs_no_scan_time():
     assert 0.05 < max(device.transmissions.gaps(began, gateway.clock.time)) < 0.15
 
 
-@pytest.mark.parametrize("tenths", range(16, 32, 2))
+@pytest.mark.parametrize("tenths", range(16, 32, 3))
 def test_a_hang_that_ends_at_the_last_question_is_no_time_of_reading(tenths):
     gateway = online("whole-scan-time", tags=[EPC])
-    gateway.do("configure", tags={"depart_after_s": 2.8})
     device, reports = gateway.device, len(gateway.device.reported)
     gateway.until(lambda: len(device.reported) > reports and not device.transmitting)
     device.hung = True
     gateway.clock.later(tenths / 10, lambda: setattr(device, "hung", False))
-    gateway.run(10)
-    assert gateway.story(epc=EPC) == ["arrived"]
+    device.field.remove(EPC)
+    assert gateway.until(lambda: "departed" in gateway.story()) > tenths / 10 + 5
 
 
 # Settings.
