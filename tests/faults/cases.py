@@ -88,7 +88,8 @@ def profile(family, quirks=()):
         (device.code_of(request), device.transmitting, device.boots, device.snapshot())
     )
     gateway = _online(device, family, settings=settings, save=save)
-    gateway.do("stop")
+    if not gateway.ask("stop")["ok"]:  # It reads by itself, and then reaches no tag either.
+        capabilities -= {"stop", "read_tag", "write_tag", "write_epc"}
     gateway.run(1)
     if device.requests:
         device.intercept(device.requests[-1])  # What the last request led to.

@@ -36,7 +36,11 @@ TAG_SENSORS = ("last_seen", "zone")
 """What a named tag may have beside its presence."""
 
 # No capability says that a reader misses an antenna: those that do have both of these.
-_ALARM_NEEDS = {"over_temperature": {"get_temperature"}, "antenna_missing": {"antennas", "rssi"}}
+_ALARM_NEEDS = {
+    "over_temperature": [{"get_temperature"}],
+    "antenna_missing": [{"antennas", "rssi"}, {"antenna_check"}],
+}
+"""Any one of these sets of capabilities."""
 _MAX_POWER_LEVEL = 150
 _PRESENCE_ATTRIBUTES = (
     "{{ dict(epc=value_json.epc, readers=value_json.readers)|tojson if value else {} }}"
@@ -147,7 +151,7 @@ def _sensors(can: Abilities) -> Iterator[tuple[str, Entity]]:
         heat = _measurement("Temperature", "temperature_c", "°C", device_class="temperature")
         yield "temperature", heat | diagnostic
     for alarm in get_args(ReaderAlarm):
-        if _ALARM_NEEDS.get(alarm, set()).issubset(can.capabilities):
+        if any(needs.issubset(can.capabilities) for needs in _ALARM_NEEDS.get(alarm, [set()])):
             yield alarm, _problem(alarm)
 
 
