@@ -128,6 +128,24 @@ def test_each_family_has_what_it_can_do(site, home):
     assert gate.flash_writes > 0
 
 
+def test_a_reader_whose_setters_write_flash_is_set_all_the_same(site, home):
+    gate = site.reader(family="chafon", name="gate")
+    site.reader("288", family="chafon", name="hall")
+    site.start()
+    home.wait_listening("dock_gate")
+    home.wait_listening("dock_hall")
+    for entity, service, data, state in (
+        ("number.dock_gate_power", "set_value", {"value": 18}, "18"),
+        ("select.dock_gate_region", "select_option", {"option": "eu"}, "eu"),
+        ("switch.dock_hall_pin_2", "turn_off", {}, "off"),
+    ):
+        home.wait(lambda seen, e=entity: seen["states"].get(e, ["unavailable"])[0] != "unavailable")
+        home.call(entity, service, **data)
+        home.wait_state(entity, state)
+    seen = home.wait(lambda seen: "binary_sensor.antenna_missing" in of(seen, "hall"))
+    assert "switch.pin_3" not in of(seen, "hall") and gate.flash_writes == 2
+
+
 def test_odd_names_stay_text(site, home):
     digits = "300000000000000000000001"
     names = {EPC: "{{ 7 * 7 }} \"a\" 'b' {% x", OTHER: "a/b #+ \\ \x1b[31m\nc", digits: "None"}

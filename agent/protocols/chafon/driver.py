@@ -164,7 +164,7 @@ class ChafonDriver(RoundDriver):
             self.features.add("get_temperature")
         if channel.ask_if_known(commands.GET_PINS):
             self.actions |= {"get_gpio": self._get_gpio, "set_gpio": self._set_gpio}
-            self.limits["pins"] = 2
+            self.limits |= {"pins": 3, "outputs": [1, 2]}
 
     def _take_mode(self, answer: bytes | None) -> None:
         self._mode = mode = answer[4:10] if answer and self._is_18 else answer

@@ -281,6 +281,16 @@ def test_pins_beep_and_temperature():
     assert (device.beeps, device.flash_writes) == (1, 0)
 
 
+def test_its_input_is_a_trigger_and_its_output_can_be_timed():
+    gateway = online("288", inventory={"trigger": {"pin": 3, "level": "low"}}, tags=[EPC])
+    device = gateway.device
+    assert gateway.state["inventory"] == "paused" and not device.transmissions
+    device.input_high = False
+    gateway.until(lambda: arrivals(gateway), 1)
+    gateway.do("set_gpio", pin=1, value=False, duration_s=2)
+    assert device.outputs == 2 and 1.8 < gateway.until(lambda: device.outputs == 3) < 2.3
+
+
 def test_several_on_one_line_by_address():
     devices = [Chafon(Field(n), quirks, address=n) for n, quirks in ((1, []), (2, ["288"]))]
     gateway = Gateway(*devices, readers={"door": {"address": 1}, "hall": {"address": 2}})
