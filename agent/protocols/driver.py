@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from agent.model.commands import Raw, Result
-from agent.model.errors import Failure, NoAnswer
+from agent.model.errors import Failure, NoAnswer, Unstoppable
 from agent.model.options import InventoryOptions, Mode
 from agent.model.settings import Values
 from agent.protocols.channel import Channel
@@ -107,6 +107,8 @@ class Driver(ABC):
         self.cycle_s = 0.0
         """How long it takes until every antenna has had its turn, where the driver gives turns."""
         self.can_stop = True
+        self.unstoppable: Unstoppable | None = None
+        """What `rest` raises, for a reader that answers but is set to read whatever it is told."""
         self.may_be_deaf = True
         """Whether it may be reading, and well, when a probe gets no answer."""
 

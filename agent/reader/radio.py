@@ -118,6 +118,11 @@ class Radio(Listener):
         elif self._begin():
             self._driver.start(options)
 
+    def read_against_orders(self, options: InventoryOptions, timeout_s: float) -> None:
+        """For a reader that is known to be unstoppable: its tags go on arriving and departing."""
+        self._troubles.report_disobedience(str(self._driver.unstoppable), self._now())
+        self.read(options, timeout_s)
+
     def read_round(self, options: InventoryOptions) -> None:
         """On a shared line. The clock runs on through the other readers' turns."""
         self._maintain()
@@ -196,7 +201,8 @@ class Radio(Listener):
 
     def _begin(self) -> bool:
         self.assure()
-        if self._reconciler.over_limit or self._now() < self.liveness.start_at:
+        barred = self._reconciler.over_limit and not self._driver.unstoppable
+        if barred or self._now() < self.liveness.start_at:
             return False
         self._tags.set_reading(True)
         self.running, self._accepting, self.off = True, True, False

@@ -352,7 +352,10 @@ class Session:
 
     def _idle(self, connected: Connected, timeout_s: float) -> None:
         left_s = self._carrier_until - self.line.now()
-        if allows(self._state, "run"):
+        if connected.driver.unstoppable and not self.shared:
+            options = self._inventory(connected.driver)
+            connected.radio.read_against_orders(options, min(timeout_s, _CHORES_S))
+        elif allows(self._state, "run"):
             connected.radio.rest()
             self.follow_orders()
             connected.radio.idle(timeout_s)

@@ -52,6 +52,8 @@ class ChafonDriver(RoundDriver):
         if self._is_18 or (large and not settings.deaf):
             self.actions["beep"] = self._beep
         settings.ports = max(settings.ports, 4 if large else 1)
+        cure = f"It reads by itself until you set {POLLED}"
+        self.unstoppable = Unstoppable(cure) if self._active else None
         self.cycle_s = _HEARTBEATS_S * settings.deaf  # Only they tell of a missing antenna then.
         registers = []
         if not (self._is_18 or self._active):
@@ -122,12 +124,11 @@ class ChafonDriver(RoundDriver):
 
     def rest(self) -> None:
         """To end active mode is a flash write, so that is left to the user."""
-        if not self._active:
-            super().rest()
-            return
-        self._channel.idle(_LISTEN_S)
-        self.ping()
-        raise Unstoppable(f"It reads by itself until you set {POLLED}")
+        if self.unstoppable:
+            self._channel.idle(_LISTEN_S)
+            self.ping()
+            raise self.unstoppable.with_traceback(None)
+        super().rest()
 
     def one_round(self, options: InventoryOptions) -> None:
         if not self._active:

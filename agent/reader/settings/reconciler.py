@@ -61,12 +61,13 @@ class Reconciler:
         if limit is None or "power_dbm" not in self._names(self._driver.registers):
             return None
         power = self.current.get("temporary_power_dbm", self.current.get("power_dbm"))
+        effect = "Reading cannot be paused" if self._driver.unstoppable else "Reading is paused"
         if not isinstance(power, int | float | list):
-            return "Reading is paused: the reader does not tell its power, and max_power_dbm is set"
+            return f"{effect}: the reader does not tell its power, and max_power_dbm is set"
         if highest(power) <= limit:
             return None
         return (
-            f"Reading is paused: the reader is at {highest(power):g} dBm and does not go down to "
+            f"{effect}: the reader is at {highest(power):g} dBm and does not go down to "
             f"max_power_dbm ({limit:g})"
         )
 

@@ -306,6 +306,16 @@ def test_several_on_one_line_by_address():
     assert gateway.story(epc=OTHER) == ["arrived"]
 
 
+def test_an_active_unit_on_a_shared_line_is_named_and_its_tags_go_to_no_other_reader():
+    devices = [Chafon(Field(1), address=1), Chafon(Field(2), ["active"], address=2)]
+    gateway = Gateway(*devices, readers={"door": {"address": 1}, "hall": {"address": 2}})
+    devices[0].field.add(EPC)
+    devices[1].field.add(OTHER)
+    gateway.run(20)
+    assert "cannot share a line" in alarm(gateway, "inventory_failed")
+    assert [event["epc"] for event in arrivals(gateway) if event["reader"] == "door"] == [EPC]
+
+
 # Active mode.
 
 
@@ -327,6 +337,16 @@ def test_an_active_unit_is_only_asked_and_state_never_says_that_it_is_stopped(un
     assert gateway.state["inventory"] == "stopped" and not device.transmitting
     assert gateway.story(alarm="inventory_failed") == ["raised", "cleared"]
     assert gateway.do("read_tag", epc=EPC, bank="epc", offset=2)["data"] == EPC
+
+
+@DIALECTS
+def test_an_active_unit_above_the_power_limit_says_so_and_its_tags_still_depart(unit):
+    gateway = online(*unit, "active", max_power_dbm=20, tags=[EPC])
+    gateway.device.field.remove(EPC)
+    assert gateway.until(lambda: "departed" in gateway.story()) < 6.5
+    assert gateway.state["inventory"] == "running"
+    assert "cannot be paused" in gateway.state["refused"]["max_power_dbm"]
+    assert POLLED in alarm(gateway, "inventory_failed") and not gateway.device.flash_writes
 
 
 @DIALECTS
