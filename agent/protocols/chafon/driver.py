@@ -20,6 +20,7 @@ _OVERRUN_S = 0.15
 _FULL_FRAME_BITS = 2560
 _MODE_CHECK_S = 5.0
 _LISTEN_S = 0.2
+_NOT_ALONE = f"A reader that reads by itself cannot share a line. Set {POLLED}"
 _PIN_BITS = {1: 4, 2: 5, 3: 0}
 """Two outputs and the input, in the answer to 47."""
 
@@ -27,7 +28,7 @@ _PIN_BITS = {1: 4, 2: 5, 3: 0}
 class ChafonDriver(RoundDriver):
     def __init__(self, channel: ChafonChannel, information: Values, address: int) -> None:
         self._channel = channel
-        self._is_18 = information["dialect"] == 18
+        self._is_18, self._shares_line = information["dialect"] == 18, False
         self._settings = Registers(channel, information)
         self._query: Values = {"q": 4, "session": 0, "target": "A"}
         self._get_mode = commands.GET_WORK_MODE_18 if self._is_18 else commands.GET_WORK_MODE_288
@@ -86,6 +87,8 @@ class ChafonDriver(RoundDriver):
                 raise LineError("Another reader answers on this port", "replaced")
 
     def mode_refusal(self, mode: Mode) -> str | None:
+        if self._active and self._shares_line:
+            return _NOT_ALONE
         return self._flaw.message if self._flaw else super().mode_refusal(mode)
 
     def turns(self) -> list[int]:
@@ -134,8 +137,8 @@ class ChafonDriver(RoundDriver):
         if not self._active:
             super().one_round(options)
             return
-        message = f"A reader that reads by itself cannot share a line. Set {POLLED}"
-        self._channel.listener.trouble("inventory_failed", message)
+        self._channel.listener.trouble("inventory_failed", _NOT_ALONE)
+        self._shares_line = True
         self._channel.idle(_LISTEN_S)
 
     def temperature(self) -> float:

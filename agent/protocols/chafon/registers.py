@@ -1,6 +1,6 @@
 """The settings, as registers. Each setter writes flash; a large 288 has temporary forms of two."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -36,9 +36,9 @@ class Registers:
         power = replace(power, read=self._read_power, blind=lambda _name, _value: untold)
         table = [self._register("region", commands.SET_REGION, _region, _check_region)]
         if self.information["dialect"] == 18:
-            scan_time = self._register("scan_time_ms", commands.SET_SCAN_TIME, _tenths)
-            return [*table, power, scan_time]
-        table.append(self._register("antenna_check", commands.SET_ANTENNA_CHECK, _byte))
+            scan = self._register("scan_time_ms", commands.SET_SCAN_TIME, lambda ms: [ms // 100])
+            return [*table, power, scan]
+        table.append(self._register("antenna_check", commands.SET_ANTENNA_CHECK, lambda on: [on]))
         table.append(self.buzzer(commands.SET_BUZZER))
         if not large:
             return [*table, power]
@@ -50,14 +50,14 @@ class Registers:
         return [*table, power, antennas]
 
     def buzzer(self, setter: Command[bytes], base: int = 0) -> Register:
-        register = self._register("buzzer", setter, lambda on: _byte(base + on))
+        register = self._register("buzzer", setter, lambda on: [base + on])
         return replace(register, read=dict, blind=lambda _name, _value: True)
 
     def _register(
         self,
         name: str,
         setter: Command[bytes],
-        encode: Callable[..., bytes],
+        encode: Callable[..., Iterable[int]],
         check: Callable[[Values, Values], Values] = lambda wanted, _current: wanted,
     ) -> Register:
         def write(wanted: Values, _current: Values) -> None:
@@ -66,7 +66,7 @@ class Registers:
                     "busy", f"cannot be set while the reader reads by itself: set {POLLED}"
                 )
             self.told.pop(name, None)
-            self._channel.write(setter, encode(wanted[name]))
+            self._channel.write(setter, bytes(encode(wanted[name])))
 
         return Register((name,), partial(self._read, name), write, check, "each")
 
@@ -110,14 +110,6 @@ class Registers:
         self._channel.ask(
             commands.SET_ANTENNAS, bytes([1, *rest] if rest else [first | _TEMPORARY])
         )
-
-
-def _byte(value: int) -> bytes:
-    return bytes([value])
-
-
-def _tenths(milliseconds: int) -> bytes:
-    return bytes([milliseconds // 100])
 
 
 def _powers(power: int | list[int]) -> bytes:

@@ -261,7 +261,10 @@ def test_rate_and_address_need_save_and_are_followed(unit):
 
 
 def test_a_missing_antenna_is_named_and_the_others_read_on():
-    gateway = online("288", settings={"antennas": [1, 2]}, tags=[EPC])
+    device = Chafon(quirks=["288"])
+    device.flash.antenna_check = device.ram.antenna_check = 0
+    device.field.add(EPC)
+    gateway = started(device, settings={"antennas": [1, 2], "antenna_check": True}, save=True)
     gateway.device.missing_antennas = {2}
     gateway.run(20)
     gateway.device.missing_antennas = set()
@@ -312,7 +315,7 @@ def test_an_active_unit_on_a_shared_line_is_named_and_its_tags_go_to_no_other_re
     devices[0].field.add(EPC)
     devices[1].field.add(OTHER)
     gateway.run(20)
-    assert "cannot share a line" in alarm(gateway, "inventory_failed")
+    assert "cannot share a line" in alarm(gateway, "settings_refused")
     assert [event["epc"] for event in arrivals(gateway) if event["reader"] == "door"] == [EPC]
 
 
