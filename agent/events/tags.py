@@ -1,6 +1,7 @@
 """From one reader's reads to its tag events, with the present tags kept across restarts."""
 
 import heapq
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +10,7 @@ from agent.events.alarms import Alarms
 from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
 from agent.events.sightings import Sightings
-from agent.events.zones import ZoneEvents
+from agent.events.zones import SETTLE_S, ZoneEvents
 from agent.model.bus import Event
 from agent.model.clock import timestamp
 from agent.model.options import TagOptions
@@ -45,6 +46,7 @@ class TagEvents:
         self._scans: list[Presence] = []
         self._generation = events.store.generation
         self._turned_away = 0
+        self._changed_at = -math.inf
         self.sightings = Sightings(name, events.store.notes, labels, events.clock, self.clock)
         for visit in stored_visits.restore(name, events.store, self._now()):
             self.presence.restore(visit)
@@ -67,6 +69,10 @@ class TagEvents:
         self._options = options
         self.presence.configure(options)
 
+    def view_changed(self) -> None:
+        """Other tags may be in view from now on, though none has moved. Their events are `late`."""
+        self._changed_at = self._now()
+
     def set_reading(self, reading: bool) -> None:
         """Whether the reader is meant to be reading, short pauses aside."""
         if reading != self._reading:
@@ -80,7 +86,8 @@ class TagEvents:
         for scan in self._scans:
             scan.observe(reads, now, clock)
         if self._zone_events.active:
-            self._zone_events.observe(self._name, filter(self.presence.visit_of, reads), now, clock)
+            counted = filter(self.presence.visit_of, reads)
+            self._zone_events.observe(self._name, counted, now, clock, self._changed_at)
 
     def departure_waits(self, now: float) -> bool:
         """Whether a tag would depart if the silence since the last proof were proven too."""
@@ -144,6 +151,8 @@ class TagEvents:
             fields = self._describe(visit, to_wall, kind != "arrived")
             if kind == "arrived":
                 present[visit.read.epc] = stored_visits.row_of(visit, to_wall)
+                if visit.first < self._changed_at + SETTLE_S:
+                    fields["late"] = True
                 if "name" in fields:
                     fields |= sightings.away(visit)
                     notes |= sightings.present(visit)
@@ -186,8 +195,8 @@ class TagEvents:
         return fields
 
     def _late_before(self, now: float) -> float:
-        """A tag that was last read before this left while the reader was not reading."""
-        return now - self._options.depart_after_s * 1.1 - _LATE_S
+        """A tag that was last read before this left unwatched, or is merely out of view."""
+        return max(self._changed_at, now - self._options.depart_after_s * 1.1 - _LATE_S)
 
     def _to_wall(self) -> float:
         return self._events.clock.wall() - self._now()

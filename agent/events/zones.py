@@ -1,5 +1,6 @@
 """Publishes zone events, and keeps each tag's zone across restarts."""
 
+import math
 import threading
 from collections.abc import Collection, Iterable, Mapping
 
@@ -13,6 +14,9 @@ from agent.store.notes import ZONE_LAYOUT, ZONES_OWNER, ZoneAntenna, ZoneSpot, e
 from agent.store.store import Batch
 from agent.tags.zones import Move, Spot, Zones
 
+SETTLE_S = 3.0
+"""After a reload, a tag that was there all along has been read within this time."""
+
 
 class ZoneEvents:
     """Shared by all readers' threads. While not `active`, they do not call it for a read."""
@@ -25,6 +29,7 @@ class ZoneEvents:
         self._lock = threading.Lock()
         self._zones = Zones(layout, margin_db)
         self._layout = layout, margin_db
+        self._changed_at = -math.inf
         self.active = bool(layout)
         self._generation = events.store.generation
         stored = events.store.take_present(ZONES_OWNER)
@@ -38,6 +43,7 @@ class ZoneEvents:
         with self._lock:
             if (layout, margin_db) != self._layout:
                 self._layout, self.active = (layout, margin_db), bool(layout)
+                self._changed_at = self._events.clock.now()
                 self._zones.configure(layout, margin_db)
                 self._store_all()
                 self._store_layout()
@@ -46,9 +52,15 @@ class ZoneEvents:
         """Takes no lock, so a subscriber may ask while it hears of a move."""
         return self._zones.zone_of(epc)
 
-    def observe(self, reader: str, reads: Iterable[TagRead], now: float, clock: float) -> None:
+    def observe(
+        self, reader: str, reads: Iterable[TagRead], now: float, clock: float, changed_at: float
+    ) -> None:
+        """`changed_at` is when a reload last changed which tags that reader sees."""
         with self._lock:
-            self._publish(self._zones.observe(reader, reads, now, clock))
+            moves = self._zones.observe(reader, reads, now, clock)
+            if moves and now < max(changed_at, self._changed_at) + SETTLE_S:
+                moves = [move._replace(late=True) for move in moves]
+            self._publish(moves)
 
     def expire(self, reader: str, unseen_since: float, late_before: float) -> None:
         with self._lock:

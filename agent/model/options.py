@@ -75,3 +75,8 @@ class Wanted(Model):
     inventory: InventoryOptions = Field(default_factory=InventoryOptions)
     tags: TagOptions = Field(default_factory=TagOptions)
     temperature: TemperatureOptions = Field(default_factory=TemperatureOptions)
+
+    @property
+    def view(self) -> object:
+        """All that has a say in which tags are present."""
+        return self.settings, self.inventory, self.tags.model_copy(update={"repeat_s": 0})

@@ -37,7 +37,7 @@ Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 Hex = Annotated[str, Field(pattern="^([0-9A-F]{2})*$")]
 Count = Annotated[int, Field(ge=0)]
 Late = Annotated[
-    Literal[True], _about("The tag went while the daemon or the reader was not reading.")
+    Literal[True], _about("It happened while nobody was reading, or a reload brought it about.")
 ]
 Gs1 = Annotated[
     dict[str, str], _about("`scheme`, `uri`, and the scheme's keys, such as `gtin` and `serial`.")

@@ -209,6 +209,8 @@ class Session:
         self.overrides.use_file(config)
         self.flash.use_budget(config.max_flash_writes_per_day)
         self._use_options()
+        if (before[0].view, before[1]) != (self.wanted.view, config.max_power_dbm):
+            self.tags.view_changed()
         if before[0].inventory.enabled != self.wanted.inventory.enabled:
             self._ordered_on = None
         if (connected := self._connected) and before != (self.wanted, config.max_power_dbm):

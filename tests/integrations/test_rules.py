@@ -78,6 +78,50 @@ def test_a_restart_and_a_reload_fire_nothing(on):
     assert fired(gate) == before + 1
 
 
+@pytest.mark.parametrize("on", ["arrived", "entered", "departed", "left"])
+@pytest.mark.parametrize(
+    ("narrow", "wide"),
+    [
+        ({"min_rssi_dbm": -60}, {"min_rssi_dbm": -90}),
+        ({"exclude": [EPC]}, {"exclude": []}),
+        ({"reference": EPC}, {"reference": OTHER}),
+    ],
+    ids=str,
+)
+def test_a_reload_that_moves_a_filter_past_a_parked_tag_fires_nothing(on, narrow, wide):
+    gate = gate_with({"on": on}, zones={"yard": ["door"]})
+    gate.reload(tags=narrow)
+    gate.device.field.add(EPC, rssi_dbm=-75, chance=0.25)
+    if "reference" in wide:
+        gate.reload(tags={"exclude": [OTHER]})
+        gate.device.field.add(OTHER)
+    for tags in (narrow, wide, narrow):
+        gate.reload(tags=tags)
+        gate.run(7)
+    assert "entered" in gate.story(epc=EPC) and fired(gate) == 0
+    gate.device.field.add(car := "AB" * 12)
+    gate.run(1)
+    gate.device.field.remove(car)
+    gate.until(lambda: "left" in gate.story(epc=car))
+    assert fired(gate) == 1
+
+
+def test_a_reload_that_draws_a_zone_around_a_parked_tag_fires_nothing():
+    gate = gate_with({"on": "entered"}, zones={"yard": ["door:2"]})
+    come(gate)
+    gate.config["zones"] = {"yard": ["door"]}
+    gate.reload()
+    gate.until(lambda: "entered" in gate.story())
+    assert fired(gate) == 0
+
+
+def test_a_reload_that_leaves_the_view_alone_holds_nothing_back():
+    gate = gate_with({"on": "arrived"})
+    gate.reload(tags={"repeat_s": 60}, temperature={"poll_s": 20})
+    come(gate)
+    assert fired(gate) == 1
+
+
 def test_a_cooldown_outlasts_a_reload_and_a_pallet_fires_once():
     gate = gate_with({"on": "arrived", "cooldown_s": 10})
     for number in range(100):
