@@ -179,6 +179,12 @@ class Config(Model):
         self.zone_layout()
         for number, rule in enumerate(self.rules):
             rule.check_names(f"rules[{number}]", self.readers, self.zones)
+            trigger = self.readers[rule.run.reader].inventory.trigger
+            if trigger and rule.run.sets_pin == trigger.pin:
+                raise ValueError(
+                    f"rules[{number}].run sets pin {trigger.pin}, which is the input of "
+                    f"readers.{rule.run.reader}.inventory.trigger. Give one of them another pin"
+                )
         return self
 
     def lines(self) -> list[dict[str, ReaderConfig]]:

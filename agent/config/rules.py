@@ -49,6 +49,10 @@ class Run(Model):
             raise ValueError(f"has a mistake: {sentence.rstrip('.?')}") from None
         return self
 
+    @property
+    def sets_pin(self) -> int | None:
+        return self.request()["pin"] if self.command == "set_gpio" else None
+
     def request(self) -> dict[str, Any]:
         return self.model_dump(exclude={"reader"})
 

@@ -192,11 +192,12 @@ def test_a_rule_that_may_not_do_what_was_meant(rule, doubt):
         ({"min_away": 1}, "min_away_s"),
         ({"run": PULSE | {"command": "kill_tag"}}, "rules[0].run needs as command one of start"),
         ({"run": PULSE | {"pin": 9}}, "pin must be less than or equal to 4"),
+        ({"run": PULSE | {"pin": 2}}, "sets pin 2, which is the input of readers.door.inventory"),
         ({"run": PULSE | {"id": "x"}}, "id is not an argument of set_gpio"),
     ],
 )
 def test_a_wrong_rule_is_refused_with_its_cause(tmp_path, rule, cause):
-    readers = {"door": {"port": "/dev/null"}}
+    readers = {"door": {"port": "/dev/null", "inventory": {"trigger": {"pin": 2}}}}
     inline = to_toml({"on": "arrived", "run": PULSE, **rule})
     (file := tmp_path / "config.toml").write_text(
         f"{to_toml({'readers': readers})}[[rules]]\n{inline}"
