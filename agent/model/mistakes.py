@@ -84,6 +84,8 @@ def _hint(model: type[BaseModel], where: Location) -> str:
         field = model.model_fields.get(str(part))
         model = (_model_in(field.annotation) if field else None) or model
     key = str(where[-1])
+    if f"{key}s" in model.model_fields:
+        return f" Did you mean {key}s?"
     for name, field in model.model_fields.items():
         inner = _model_in(field.annotation)
         if inner and key in inner.model_fields:
