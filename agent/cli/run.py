@@ -1,6 +1,5 @@
 """`uhf2mqtt run`."""
 
-import functools
 import importlib
 import signal
 import sys
@@ -18,15 +17,24 @@ def command(config: ConfigFile = None) -> None:
     signal.signal(signal.SIGTERM, _leave)
     _import_structlog_lean()
     from agent.config.load import load
+    from agent.config.models import Config
     from agent.config.names import NamesFile
     from agent.daemon import Daemon
     from agent.service import logs
 
     logs.set_up()
-    read_config = functools.partial(load, config, names_file=NamesFile())
-    loaded = read_config()
-    logs.set_up(loaded.log)
-    raise typer.Exit(Daemon(loaded, read_config).run())
+    names = NamesFile()
+    first = load(config, names_file=names)
+    logs.set_up(first.log)
+
+    def load_again() -> Config:
+        loaded = load(config, names_file=names)
+        names.keep(loaded.names_file, first.state_dir)
+        return loaded
+
+    daemon = Daemon(first, load_again)
+    names.keep(first.names_file, first.state_dir)
+    raise typer.Exit(daemon.run())
 
 
 def _import_structlog_lean() -> None:

@@ -122,7 +122,9 @@ def _with_files(config: Config, file: Path | None, names_file: NamesFile | None)
         if config.names_file is None or names_file is None:
             return config
         key = "names_file"
-        names = names_file.read(config.names_file, config.names_encoding)
+        names = names_file.read(
+            config.names_file, config.names_encoding, config.names, config.state_dir
+        )
         if twice := names.keys() & config.names.keys():
             raise ConfigError(f"{min(twice)} is named in [names] too. Remove one.")
     except ConfigError as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from structlog.testing import capture_logs
 
-from agent.config.names import read_names
+from agent.config.names import NamesFile, read_names
 from agent.model.errors import ConfigError
 from tests.support.program import run
 from tests.support.waiting import until
@@ -191,3 +191,33 @@ def test_an_empty_file_removes_no_name_at_a_reload_and_a_heading_alone_does(site
     file.write_text("EPC,Name\n")
     daemon.reload()
     until(lambda: sum("name" in tag for tag in site.do("get_tags")["tags"]) == 1, "one name")
+
+
+def test_an_empty_file_at_a_start_withdraws_no_sensor(site):
+    file = site.folder / "names.csv"
+    file.write_text(f"EPC,Name\n{A},Drill\n{B},Saw\n")
+    site.reader()
+    site.start(names_file=file, homeassistant={"enabled": True}).stop()
+    file.write_bytes(b"")
+    site.start(names={B: "Bed"})
+    assert {tag["epc"]: tag["name"] for tag in site.do("get_names")["tags"]} == {
+        A: "Drill",
+        B: "Bed",
+    }
+    sensors = [m for m in site.watcher.messages if "/binary_sensor/" in m.topic]
+    assert sensors and all(message.payload for message in sensors)
+
+
+@pytest.mark.parametrize("damage", [b"", b"[]", b"\xff", b'{"URI": 1}', b'{"URI": {"x": 1}}'])
+def test_the_copy_of_the_names_is_written_once_and_may_be_damaged(tmp_path, damage):
+    (file := tmp_path / "names.csv").write_text(f"{A},Drill")
+    (names := NamesFile()).read(file)
+    names.keep(file, tmp_path)
+    (copy,) = tmp_path.glob("*.json")
+    written = copy.stat().st_ino
+    names.keep(file, tmp_path)
+    assert copy.stat().st_ino == written
+    file.write_bytes(b"")
+    assert NamesFile().read(file, state_dir=tmp_path) == {A: "Drill"}
+    copy.write_bytes(damage.replace(b"URI", file.as_uri().encode()))
+    assert NamesFile().read(file, state_dir=tmp_path) == {}

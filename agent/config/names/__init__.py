@@ -1,10 +1,12 @@
 """Tag names from a spreadsheet's file: read right, or with a warning of what is in doubt."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import structlog
 
 from agent.config.files import decode_text, read_bytes
+from agent.config.names import spare
 from agent.config.names.cells import like_epc, parse_epc, parse_name
 from agent.config.names.columns import find_layout
 from agent.config.names.entries import Entries, RowError
@@ -30,17 +32,28 @@ class NamesFile:
     def __init__(self) -> None:
         self._last: dict[Path, dict[str, str]] = {}
 
-    def read(self, path: Path, code_page: str | None = None) -> dict[str, str]:
+    def read(
+        self,
+        path: Path,
+        code_page: str | None = None,
+        listed: Collection[str] = (),
+        state_dir: Path | None = None,
+    ) -> dict[str, str]:
+        """`listed` are the EPCs in `[names]`, where the names of a blank file may have gone."""
         data = read_bytes(path, _MAX_MB)
         if data.strip(b"\0\t\n\r \xef\xbb\xbf\xfe\xff"):  # Nor just a byte-order mark.
-            self._last = {path: _parse(path, data, code_page)}
-        elif self._last.get(path):
-            _warn(
-                path, "It is empty, so its earlier names stay. To drop them, leave a heading row."
-            )
+            names = _parse(path, data, code_page)
         else:
-            _warn(path, "It is empty.")
-        return self._last.get(path, {})
+            kept = spare.recall(state_dir, path) if state_dir else {}
+            names = {e: name for e, name in self._last.get(path, kept).items() if e not in listed}
+            stay = ", so its earlier names stay. To drop them, leave a heading row"
+            _warn(path, f"It is empty{stay if names else ''}.")
+        self._last = {path: names}
+        return names
+
+    def keep(self, path: Path | None, state_dir: Path) -> None:
+        """For the next start. Only the daemon that has claimed the folder calls this."""
+        spare.keep(state_dir, {path: self._last.get(path, {})} if path else {})
 
 
 def read_names(path: Path, code_page: str | None = None) -> dict[str, str]:
