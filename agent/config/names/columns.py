@@ -156,7 +156,7 @@ def _choose_name(layout: Layout, doubts: list[str]) -> None:
     layout.name_at = best.at
     layout.name_is_certain = len(columns) == 1
     taken = f"The names are taken from {layout.describe(best.at)}"
-    if rival := next((other for other in others if _rivals(best, other)), None):
+    if rival := next((other for other in others if _rivals(best, other, epc_at)), None):
         doubts.append(
             f'{taken}, but may be in {layout.describe(rival.at)}. Head only the right one "Name".'
         )
@@ -175,13 +175,17 @@ def _column(at: int, title: str, cells: list[str]) -> _Column:
     return _Column(at, ranked, holds)
 
 
-def _rivals(best: _Column, other: _Column) -> bool:
+def _rivals(best: _Column, other: _Column, epc_at: int) -> bool:
     if other.holds == "nothing":
         return False
     if best.holds in ("figures", "ids"):
         return other.holds in ("words", "codes") or other.rank <= best.rank
     if other.holds in ("figures", "ids"):
-        return other.rank < min(best.rank, Rank.UNKNOWN)
+        # Unheaded figures right after the EPC may be start numbers, with the club after them.
+        first = other.holds == "figures" and other.at == epc_at + 1
+        return other.rank < min(best.rank, Rank.UNKNOWN) or (
+            first and other.rank <= Rank.UNKNOWN <= best.rank
+        )
     if best.holds == "nothing":
         return other.rank < Rank.UNKNOWN
     return other.rank <= best.rank or (best.rank is not Rank.NAME and other.rank is Rank.SOME_NAME)
