@@ -246,6 +246,8 @@ class Family:
     assume: Callable[[Link, int], Driver] | None = None
     """For a family with units that never answer: a driver that only listens."""
     shares_line: bool = False
+    maker: str = ""
+    """For a reader that names none itself."""
 
     def explain(self, capture: bytes) -> Iterator[dict[str, Any]]:
         """Describes a capture of either direction: one dictionary, with `hex`, for each frame.

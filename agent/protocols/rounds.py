@@ -187,5 +187,5 @@ class RoundDriver(Driver):
             channel.round_failed = True
             channel.listener.trouble("inventory_failed", failure.message)
             return
-        if channel.silent_at <= self._began:  # The same, if it was silent about what came first.
+        if not channel.fell_silent_since(self._began):  # The same, for what was sent first.
             channel.begin_round(request, antenna)

@@ -5,6 +5,7 @@ from typing import Any, cast
 from agent.model.bus import Bus
 from agent.model.payloads import ReaderHealth, State
 from agent.protocols.driver import Driver
+from agent.protocols.registry import FAMILIES
 from agent.reader.session import Session
 from agent.reader.state import activity
 
@@ -115,7 +116,7 @@ class Reporter:
             "model": identity.model,
             "firmware": identity.firmware,
             "uuid": identity.uuid,
-            "details": identity.details,
+            "details": {"manufacturer": FAMILIES[identity.protocol].maker, **identity.details},
         }
         self._described = {key: value for key, value in known.items() if value}
         self._described["capabilities"] = sorted(capabilities)

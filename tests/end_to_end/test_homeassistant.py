@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from agent.protocols.registry import FAMILIES
 from tests.support.site import EPC, OTHER, THIRD
 from tests.support.waiting import until
 
@@ -42,6 +43,18 @@ def retained(site):
     late.close()
     ours = (m for m in late.messages if m.topic.startswith("homeassistant/") or "/ha/" in m.topic)
     return {message.topic: message for message in ours if message.retained}
+
+
+def test_every_family_is_a_device_with_its_maker_and_a_region(site):
+    for name in FAMILIES:
+        site.reader(family=name, name=name)
+    site.start(homeassistant=ON)
+    for name in FAMILIES:
+        region, state = wait_entities(site, name)["region"], site.latest(f"{name}/state")
+        needs_save = "region" in state["limits"].get("needs_save", ())
+        assert ("save" in region["command_template"]) == needs_save
+        assert needs_save == (name in ("id01", "chafon", "r2000"))
+        assert state["details"]["manufacturer"]
 
 
 def test_each_family_gets_what_it_can_do_and_its_controls_work(site):

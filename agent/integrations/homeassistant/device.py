@@ -20,13 +20,6 @@ from agent.store.notes import DEVICE_IDENTITY, LAST_TAG, DeviceIdentity, Kind, L
 
 _MEASURE_S = 10.0
 _NOT_A_STATE = ("None", "unknown", "unavailable")
-_MAKERS = {
-    "ucm60x": "UCChip",
-    "m100": "MagicRF",
-    "id01": "DFRobot or compatible",
-    "chafon": "Chafon or compatible",
-}
-"""By protocol, for a reader that names none itself."""
 
 
 def forget_others(readers: Collection[str], notes: Notes) -> None:
@@ -97,9 +90,7 @@ class Device:
         # A reader that has not answered in this run is taken to be what it was.
         if state.get("capabilities"):
             identity = {key: state[key] for key in DeviceIdentity.__annotations__ if key in state}
-            if maker := state.get("details", {}).get("manufacturer") or _MAKERS.get(
-                state["protocol"]
-            ):
+            if maker := state.get("details", {}).get("manufacturer"):
                 identity["manufacturer"] = maker
             self._notes.put(DEVICE_IDENTITY, self._name, cast(DeviceIdentity, identity))
         # Not before it is known whether the reader is there: Home Assistant drops most of a

@@ -1,7 +1,8 @@
 """Framing: `A0 Len Address Code Data Checksum`, where all bytes sum to zero."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from agent.model.reads import TagRead
@@ -37,6 +38,15 @@ class A0Parser(Parser[Frame]):
         self._decode_run = decode_run
         self.only_address: int | None = None
         """Set on a shared line, where a frame of another reader is not ours to report."""
+
+    @contextmanager
+    def any_address(self) -> Iterator[None]:
+        """A reader that is given a new address may answer from either."""
+        only, self.only_address = self.only_address, None
+        try:
+            yield
+        finally:
+            self.only_address = only
 
     @abstractmethod
     def other(self, raw: bytes, reads: list[TagRead], frames: list[Frame]) -> bool:

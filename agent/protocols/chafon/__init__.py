@@ -5,4 +5,12 @@ from agent.protocols.chafon.explain import frame_at
 from agent.protocols.chafon.identify import identify, recognise
 from agent.protocols.driver import Family
 
-FAMILY = Family("chafon", tuple(BAUDS), recognise, identify, frame_at, shares_line=True)
+FAMILY = Family(
+    "chafon",
+    tuple(BAUDS),
+    recognise,
+    identify,
+    frame_at,
+    shares_line=True,
+    maker="Chafon or compatible",
+)

@@ -12,4 +12,5 @@ FAMILY = Family(
     identify=identify,
     frame_at=frame_at,
     assume=assume,
+    maker="DFRobot or compatible",
 )

@@ -5,4 +5,4 @@ from agent.protocols.m100.driver import BAUDS
 from agent.protocols.m100.explain import frame_at
 from agent.protocols.m100.identify import identify, recognise
 
-FAMILY = Family("m100", BAUDS, recognise, identify, frame_at)
+FAMILY = Family("m100", BAUDS, recognise, identify, frame_at, maker="MagicRF")

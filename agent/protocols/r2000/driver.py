@@ -137,12 +137,8 @@ class R2000Driver(RoundDriver):
         channel, old = self._channel, self.own_address
         if address == PUBLIC_ADDRESS:
             raise Failure("invalid", "255 is this reader's public address.")
-        channel.frames.only_address = None  # The reply may come from either address.
-        try:
-            with suppress(NoAnswer):
-                channel.request(commands.SET_ADDRESS, bytes([address]))
-        finally:
-            channel.use_address(old)
+        with channel.frames.any_address(), suppress(NoAnswer):
+            channel.request(commands.SET_ADDRESS, bytes([address]))
         self._move(channel.use_address, old, address, "address")
         self.address, self.own_address = address if self.address else 0, address
 

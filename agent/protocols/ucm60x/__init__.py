@@ -11,4 +11,5 @@ FAMILY = Family(
     identify=identify,
     frame_at=frame_at,
     shares_line=True,
+    maker="UCChip",
 )

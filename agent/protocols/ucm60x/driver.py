@@ -179,12 +179,8 @@ class UcmDriver(Driver):
 
     def set_address(self, address: int) -> None:
         channel, old = self._channel, self.address
-        channel.frames.only_address = None  # The reply may come from either address.
-        try:
-            with suppress(NoAnswer):
-                channel.request(commands.SET_ADDRESS, bytes([address]))
-        finally:
-            channel.use_address(old)
+        with channel.frames.any_address(), suppress(NoAnswer):
+            channel.request(commands.SET_ADDRESS, bytes([address]))
         self._move(channel.use_address, old, address, "address")
         if old == PUBLIC_ADDRESS:  # It reaches the reader whatever its own address is.
             channel.use_address(old)
