@@ -2,7 +2,8 @@
 
 On a slow uplink a message can be long on its way, so time alone does not show that it is lost. When
 an acknowledgement is late, a ping is sent behind it. Once the broker has answered that, it has read
-the message too, and the deadline begins.
+the message too, and the deadline begins. A broker that throttles may drop the ping as well, so it
+is repeated.
 """
 
 import math
@@ -56,6 +57,10 @@ class InFlight:
         self._allowed = _FIRST_BYTES
         self._fastest_s, self._slow_s = math.inf, _FIRST_WAIT_S / 2
         self._ping: tuple[int, float] | None = None
+        self._latest_ping = 0, math.inf
+        """Its number and time, until something that was sent after it is acknowledged."""
+        self._dropped_pings = 0
+        """Answers to pings have no number, and can only be counted."""
         self._deadline = math.inf
         self._given_up: dict[int, float] = {}
 
@@ -82,6 +87,9 @@ class InFlight:
                 self._slow_s = max(self._slow_s, now - self._given_up.pop(mid))
             return None
         _, sent_at, size = sent
+        if sent_at > self._latest_ping[1]:
+            self._dropped_pings = max(0, self._latest_ping[0] - self._link.pings_answered)
+            self._latest_ping = 0, math.inf
         took_s = now - sent_at
         self._slow_s = took_s if took_s > self._slow_s else self._slow_s * 0.98
         if took_s < self._fastest_s:
@@ -99,10 +107,12 @@ class InFlight:
         """Gives up on those whose deadline has passed, and returns them."""
         if self._ping is None:
             if now >= self.review_at:
-                self._ping = self._link.ping(), now
+                self._ping = self._latest_ping = self._link.ping(), now
             return []
         number, pinged_at = self._ping
-        if self._link.pings_answered < number:
+        if self._link.pings_answered + self._dropped_pings < number:
+            if now >= self._latest_ping[1] + self._wait_s(_FIRST_WAIT_S):
+                self._latest_ping = self._link.ping(), now
             return []
         self._deadline = min(self._deadline, now + self._wait_s(_LEAST_AFTER_PING_S))
         if now < self._deadline and self.oldest_at < pinged_at:

@@ -31,6 +31,7 @@ class Sender:
         self._in_flight = InFlight(link)
         self._unanswered: dict[str, float] = {}
         """Since the last answer: the topics that got none, and from when."""
+        self._live_went_last = False
         outgoing.begin(link.max_packet_bytes)
 
     @property
@@ -47,12 +48,26 @@ class Sender:
         for message, sent_at, _ in in_flight.overdue(now):
             self._unanswered.setdefault(message.topic, now)
             self._failed(message, sent_at, Cause.LOAD, "it does not answer", now)
+        # They take turns to go first, or one of them could use up the pace for good.
+        if not self._live_went_last:
+            self._send_live(now)
+        self._send_queued(now)
+        self._send_live(now)
+        paced_at = pace.next_at if pace.next_at > now else math.inf
+        return min(paced_at, in_flight.review_at, outgoing.retry_at)
+
+    def _send_live(self, now: float) -> None:
+        in_flight, outgoing, pace = self._in_flight, self._outgoing, self._pace
         while pace.next_at <= now and (live := outgoing.next_live()):
             # Behind an acknowledgement that is late, it would sit in the socket and come late too.
             if now - in_flight.oldest_at <= LIVE_S:
                 self._link.publish(live.topic, live.payload, expiry_s=LIVE_S, qos=0)
                 pace.sent(now)
                 pace.accepted(now)
+                self._live_went_last = True
+
+    def _send_queued(self, now: float) -> None:
+        in_flight, outgoing, pace = self._in_flight, self._outgoing, self._pace
         slots = (1 if outgoing.prepare() else self._link.window) - len(in_flight.sent)
         room = in_flight.room
         due: list[tuple[Message, int]] = []
@@ -60,12 +75,11 @@ class Sender:
             due.append((item, size := item.size))
             room -= size
             pace.sent(now)
+            self._live_went_last = False
         for at in range(0, len(due), _BATCH):
             with self._link.batch() if len(due) > 1 else nullcontext():
                 for message, size in due[at : at + _BATCH]:
                     in_flight.publish(message, size, now)
-        paced_at = pace.next_at if pace.next_at > now else math.inf
-        return min(paced_at, in_flight.review_at, outgoing.retry_at)
 
     def acknowledged(self, mid: int, code: int, now: float) -> None:
         self.answers += 1

@@ -40,6 +40,13 @@ def test_a_backlog_drains_at_four_fifths_of_the_quota(kind, verdict, visits, per
     assert world.alarms.raised <= 1 and not world.alarms.standing
 
 
+@pytest.mark.parametrize("kind", [Quota, SlidingQuota, small_bucket])
+def test_a_quota_that_drops_pings_too_stalls_nothing(kind):
+    world = World(kind(100, DROP), judges_pings=True)
+    backlog(world, 5000)
+    assert 5000 / world.drain(200) >= 80 and world.connections == 1
+
+
 def test_a_broker_that_hangs_up_past_its_quota_is_paced_too():
     world = World(SlidingQuota(100, HANG_UP))
     backlog(world, 3000)
@@ -70,6 +77,15 @@ def test_our_own_limit_holds_in_every_second_for_every_kind_of_message(per_s):
     backlog(world, 300)
     took_s = world.drain()
     assert not quota.over and len(world.sent) / took_s > 0.9 * per_s
+
+
+@pytest.mark.parametrize("per_s", [2, 10, 100])
+def test_live_messages_and_events_share_a_limit_that_either_could_use_up(per_s):
+    world = World(quota := SlidingQuota(per_s), max_per_s=per_s)
+    world.every(0.5 / per_s, lambda: world.outgoing.live(f"{PREFIX}door/ha/event", b"{}"))
+    backlog(world, 10 * per_s)
+    assert world.drain(60) < 25 and not quota.over
+    assert len(world.on("door/ha/event")) > 8 * per_s
 
 
 def test_a_long_round_trip_is_filled():

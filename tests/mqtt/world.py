@@ -75,9 +75,13 @@ class Link:
         return mid
 
     def ping(self):
-        number = next(self._pings)
-        self._up(2, lambda: self._down(0, lambda: setattr(self, "pings_answered", number)))
-        return number
+        self._up(2, self._answer_ping)
+        return next(self._pings)
+
+    def _answer_ping(self):
+        world = self._world
+        if not (world.judges_pings and world.judge("", b"", world.now)):
+            self._down(0, lambda: setattr(self, "pings_answered", self.pings_answered + 1))
 
     def batch(self):
         return contextlib.nullcontext()
@@ -110,6 +114,7 @@ class World:
         self.now, self.judge = 1000.3, judge
         self.delay_s, self.ack_delay_s, self.bytes_per_s = 0.005, 0, 1e9
         self.window, self.max_packet_bytes = 200, 2**28
+        self.judges_pings = False
         vars(self).update(facts)
         self.sent, self.delivered, self.connections = [], [], 0
         self.outbox, self.alarms, self.pace = Outbox(), Alarms(), Pace(max_per_s)
