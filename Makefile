@@ -11,9 +11,10 @@ demo: $(VENV)/.demo
 	@$(BIN)/uhf2mqtt demo $(if $(PORT),--port '$(PORT)') $(if $(BROKER),--broker '$(BROKER)')
 
 test: lint
-	$(BIN)/pytest -q -n $(JOBS) --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n $(JOBS) --dist worksteal --ignore tests/web $(ARGS)
+	$(if $(ARGS),,$(TEST_WEB))
 
-lint: dev
+lint: dev lint-web
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -79,6 +79,7 @@ class Daemon:
         self._connection.on_connected.append(self._health.publish)
         rules = Rules(config, readers, self._events.clock, publisher.on_second_response)
         self._integrations = [rules, *self._optional_parts()]
+        self._their_workers = [w for each in self._integrations for w in each.workers()]
         self._bus += [publisher, *self._integrations]
         for queue in readers.queues.values():
             queue.reporter.update()
@@ -95,12 +96,17 @@ class Daemon:
             from agent.integrations.homeassistant.integration import HomeAssistant
 
             yield HomeAssistant(config, self._readers, notes, self._outgoing, self._connection)
+        if config.web.enabled:
+            from agent.integrations.web.integration import WebPage
+
+            yield WebPage(config, self._readers, self._health)
 
     def run(self) -> int:
         """Runs until a signal or the death of any part. Returns the exit status."""
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._on_signal)
         workers = [self._store, self._connection, *self._readers.recorders, *self._readers.lines]
+        workers += self._their_workers
         garbage = GarbageCollection()
         for worker in workers:
             worker.start(self._wakeup.set)
@@ -179,7 +185,7 @@ class Daemon:
     def _shut_down(self) -> None:
         """Readers, broker, store: each gets its share of 4.5 s, and is left behind after that."""
         began = time.monotonic()
-        _stop_all(self._readers.lines, began + 2.5)
+        _stop_all([*self._readers.lines, *self._their_workers], began + 2.5)
         self._store.flush().wait(0.3)
         self._health.publish()
         _stop_all([self._connection], time.monotonic() + (1.2 if self._outgoing.connected else 0.1))

@@ -1,6 +1,6 @@
 """Writes the files that install.sh needs. It runs in the new version's virtual environment.
 
-    configure.py config FOLDER   config.toml, and the password if the URL has one
+    configure.py config FOLDER   config.toml, the password if the URL has one, and the web page's
     configure.py rules           the output of `uhf2mqtt check` in, udev rules out
 
 Values come in the environment (PORT, BROKER, ...), where other users cannot read them.
@@ -9,6 +9,7 @@ Values come in the environment (PORT, BROKER, ...), where other users cannot rea
 import json
 import os
 import re
+import secrets
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +20,13 @@ from agent.model.errors import ConfigError
 
 HERE = Path(__file__).resolve().parent
 CERTIFICATES = {"ca_file": "ca.pem", "cert_file": "client.pem", "key_file": "client.key"}
+WEB = """
+# The web page, in plain HTTP to the whole network. To name tags there, "name" must be in `allow`.
+[web]
+enabled = true
+host = "0.0.0.0"
+password_file = "web_password"
+"""
 
 
 def write_config(folder: Path, given: Mapping[str, str]) -> None:
@@ -44,7 +52,16 @@ def write_config(folder: Path, given: Mapping[str, str]) -> None:
     if not re.fullmatch(r"[A-Za-z0-9_-]+", reader):
         raise ConfigError("--reader must be letters, digits, dashes or underscores.")
     text = re.sub(r'(?m)^(\[readers\.|# ")door', rf"\g<1>{reader}", text)
+    if given.get("WEB"):
+        text += WEB
+        (folder / "web_password").write_text(f"{_new_password()}\n")
     (folder / "config.toml").write_text(text, encoding="utf-8")
+
+
+def _new_password() -> str:
+    """Easy to type on a phone: 16 small letters, of which none looks like another sign."""
+    letters = "abcdefghjkmnpqrstuvwxyz"
+    return "-".join("".join(secrets.choice(letters) for _ in range(4)) for _ in range(4))
 
 
 def _port(port: str) -> str:

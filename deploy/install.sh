@@ -16,7 +16,8 @@ These make the configuration, if there is none yet or with --reconfigure:
   --username NAME       on a terminal, its password is asked for
   --gateway NAME        default: the host name
   --reader NAME         default: door
-  --config FILE         a finished configuration, in place of the five above
+  --web                 serve the web page to the network on port 8099, with a new password
+  --config FILE         a finished configuration, in place of the six above
   --reconfigure         replace the configuration, and keep the old one as config.toml.old
 
 These are copied whenever they are given:
@@ -37,6 +38,7 @@ ETC=/etc/$NAME
 STATE=/var/lib/$NAME
 CONFIG=$ETC/config.toml
 SECRET=$ETC/credentials/mqtt_password
+WEB_SECRET=$ETC/web_password
 UNIT=/usr/local/lib/systemd/system/$NAME.service
 RULES=/etc/udev/rules.d/99-$NAME.rules
 COMMAND=/usr/local/bin/$NAME
@@ -51,7 +53,7 @@ say() { printf '%s\n' "$*"; }
 has() { [[ -n ${given[$1]:-} ]]; }
 booted() { [[ -d /run/systemd/system ]]; }
 writes_config() { [[ ! -e $CONFIG ]] || has reconfigure; }
-describes_config() { has port || has broker || has username || has gateway || has reader; }
+describes_config() { has port || has broker || has username || has gateway || has reader || has web; }
 
 fail() {
     say "$2" >&2
@@ -68,7 +70,7 @@ parse() {
             usage
             exit
             ;;
-        --uninstall | --purge | --reconfigure)
+        --uninstall | --purge | --reconfigure | --web)
             [[ $1 == "$option" ]] || fail 2 "$option takes no value."
             given[${option#--}]=yes
             ;;
@@ -100,7 +102,7 @@ check_options() {
     fi
     ! has purge || fail 2 "--purge needs --uninstall."
     if has config && describes_config; then
-        fail 2 "--config takes the place of --port, --broker, --username, --gateway and --reader."
+        fail 2 "--config takes the place of --port, --broker, --username, --gateway, --reader and --web."
     fi
     for option in config password-file ca-file cert-file key-file; do
         file=${given[$option]:-/dev/null}
@@ -166,7 +168,7 @@ configure() {
         else
             PORT=${given[port]} BROKER=${given[broker]:-} USERNAME=${given[username]:-} \
                 GATEWAY=${given[gateway]:-} READER=${given[reader]:-} CA_FILE=${given[ca-file]:-} \
-                CERT_FILE=${given[cert-file]:-} KEY_FILE=${given[key-file]:-} \
+                CERT_FILE=${given[cert-file]:-} KEY_FILE=${given[key-file]:-} WEB=${given[web]:-} \
                 "$release/bin/python" -I "$SOURCE/deploy/configure.py" config "$work"
         fi
         [[ ! -e $CONFIG ]] || put $CONFIG $CONFIG.old 600
@@ -184,6 +186,7 @@ configure() {
     elif [[ -e $work/mqtt_password ]]; then
         put "$work/mqtt_password" $SECRET 600
     fi
+    [[ ! -e $work/web_password || -s $WEB_SECRET ]] || put "$work/web_password" $WEB_SECRET 640 $NAME
     ! has ca-file || put "${given[ca-file]}" $ETC/ca.pem 644
     ! has cert-file || put "${given[cert-file]}" $ETC/client.pem 640 $NAME # It may hold the key.
     ! has key-file || put "${given[key-file]}" $ETC/client.key 640 $NAME
@@ -313,6 +316,9 @@ install_or_upgrade() {
         say "$($COMMAND --version) is running: $(systemctl show --value -p StatusText $NAME)"
     else
         say "$($COMMAND --version) is enabled. systemd is not running here; it starts at boot."
+    fi
+    if [[ -e $work/web_password ]]; then
+        say "Web page: http://$HOSTNAME.local:8099/. For its password: sudo cat $WEB_SECRET"
     fi
     say "Configuration: $CONFIG. Log: journalctl -fu $NAME"
 }

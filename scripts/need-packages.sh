@@ -45,6 +45,9 @@ test)
     need shellcheck command -v shellcheck
     need openssl command -v openssl
     need git command -v git
+    need chromium command -v chromium
+    need fonts-roboto-unhinted test -d /usr/share/fonts/truetype/roboto
+    need npm command -v npm
     need e2fsprogs command -v mkfs.ext4
     ;;
 cluster)

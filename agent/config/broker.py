@@ -114,6 +114,7 @@ def _as_text(value: object) -> object:
 
 Topic = Annotated[str, AfterValidator(_topic)]
 Url = Annotated[SecretStr, Field(max_length=10_000), AfterValidator(_checked_url)]
+Password = Annotated[SecretStr, Field(max_length=10_000), BeforeValidator(_as_text)]
 Text = Annotated[str, Field(max_length=1000), BeforeValidator(_as_text)]
 
 
@@ -127,9 +128,7 @@ class BrokerConfig(Model):
         BeforeValidator(_as_text),
     ] = "auto"
     username: Text | None = None
-    password: Annotated[SecretStr, Field(max_length=10_000), BeforeValidator(_as_text)] | None = (
-        None
-    )
+    password: Password | None = None
     password_file: Path | None = None
     ca_file: Path | None = None
     cert_file: Path | None = None

@@ -14,6 +14,7 @@ from agent.config.environment import PREFIX, read_environment
 from agent.config.files import exists, read_bytes, read_text
 from agent.config.models import Config
 from agent.config.names import NamesFile
+from agent.config.web import WebConfig
 from agent.model.errors import ConfigError, error_for
 from agent.model.mistakes import Location, explain
 
@@ -31,7 +32,7 @@ def load(
 ) -> Config:
     """`extra` wins over the environment, which wins over the file. Raises `ConfigError`.
 
-    Who needs no reader needs no names either, and their file is not read.
+    Who needs no reader needs no names and no web page either, and their files are not read.
     """
     if file is None and exists(DEFAULT_FILE):
         file = DEFAULT_FILE
@@ -110,7 +111,7 @@ def _with_files(config: Config, file: Path | None, names_file: NamesFile | None)
     """Makes paths absolute, from the file's folder, and reads the files that they name."""
     folder = file.absolute().parent if file else Path.cwd()
 
-    def absolute(model: Config | BrokerConfig) -> dict[str, Any]:
+    def absolute(model: Config | BrokerConfig | WebConfig) -> dict[str, Any]:
         paths = {key: value for key, value in model if isinstance(value, Path)}
         return {key: folder / os.path.expanduser(path) for key, path in paths.items()}  # noqa: PTH111
 
@@ -119,7 +120,12 @@ def _with_files(config: Config, file: Path | None, names_file: NamesFile | None)
         mqtt = _with_password(config.mqtt.model_copy(update=absolute(config.mqtt)))
         tls_context(mqtt)
         config = config.model_copy(update={**absolute(config), "mqtt": mqtt})
-        if config.names_file is None or names_file is None:
+        if names_file is None:
+            return config
+        key = "web"
+        web = _with_web_password(config.web.model_copy(update=absolute(config.web)))
+        config = config.model_copy(update={"web": web})
+        if config.names_file is None:
             return config
         key = "names_file"
         names = names_file.read(
@@ -142,11 +148,24 @@ def _with_password(mqtt: BrokerConfig) -> BrokerConfig:
         file = None if absent else Path(folder, CREDENTIAL)
     if file is None:
         return mqtt
+    password = _read_password(file)
+    return mqtt.model_copy(update={"password": SecretStr(password) if password else None})
+
+
+def _with_web_password(web: WebConfig) -> WebConfig:
+    if not (web.enabled and web.password_file):
+        return web
+    password = _read_password(web.password_file)
+    if not password.strip() or "\n" in password:
+        raise ConfigError(f"password_file: {web.password_file} must hold one line, the password.")
+    return web.model_copy(update={"password": SecretStr(password)})
+
+
+def _read_password(file: Path) -> str:
     try:
-        password = read_text(file).rstrip("\n")
+        return read_text(file).rstrip("\n")
     except ConfigError as error:
         raise type(error)(f"password_file: {error}") from None
-    return mqtt.model_copy(update={"password": SecretStr(password) if password else None})
 
 
 def tls_context(mqtt: BrokerConfig) -> ssl.SSLContext | None:

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from agent.config.broker import BrokerConfig, Topic
 from agent.config.names import parse_epc, parse_name
 from agent.config.rules import MAX_RULES, Rule
+from agent.config.web import WebConfig
 from agent.model.commands import DEFAULT_PERMISSIONS, Permission
 from agent.model.mistakes import did_you_mean, shown
 from agent.model.options import DAY_S, Wanted
@@ -146,6 +147,7 @@ class Config(Model):
     ] = Field(default_factory=dict)
     rules: list[Rule] = Field(default_factory=list, max_length=MAX_RULES)
     homeassistant: HomeAssistantConfig = Field(default_factory=HomeAssistantConfig)
+    web: WebConfig = Field(default_factory=WebConfig)
     metrics: MetricsConfig = Field(default_factory=MetricsConfig)
     log: LogConfig = Field(default_factory=LogConfig)
 

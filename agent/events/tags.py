@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 from agent.events import stored_visits
 from agent.events.alarms import Alarms
@@ -14,6 +14,7 @@ from agent.events.zones import SETTLE_S, ZoneEvents
 from agent.model.bus import Event
 from agent.model.clock import timestamp
 from agent.model.options import TagOptions
+from agent.model.payloads import ListedTag
 from agent.model.reads import TagRead
 from agent.store.notes import RUNNING, Encoded
 from agent.store.store import Batch
@@ -129,11 +130,17 @@ class TagEvents:
         latest: Iterable[Visit] = presence.visits()
         if presence.present > limit:
             latest = heapq.nlargest(limit, latest, key=lambda visit: visit.last)
-        tags = [
-            {**self._describe(visit, to_wall, True), "age_s": round(now - visit.last, 3)}
-            for visit in latest
-        ]
+        tags = [self._listed(visit, now, to_wall) for visit in latest]
         return {"count": presence.present, "reads": presence.reads, "tags": tags}
+
+    def listed(self, epc: bytes) -> ListedTag | None:
+        """One present tag. Any thread may ask."""
+        visit = self.presence.find(epc)
+        return self._listed(visit.copy(), self._now(), self._to_wall()) if visit else None
+
+    def _listed(self, visit: Visit, now: float, to_wall: float) -> ListedTag:
+        fields = {**self._describe(visit, to_wall, True), "age_s": round(now - visit.last, 3)}
+        return cast(ListedTag, fields)
 
     def _store_all(self, along: Encoded) -> None:
         store, visits = self._events.store, self.presence.visits

@@ -22,7 +22,8 @@ class Search:
         self._shared = shared
         self._attempts: Iterator[Driver | LineError | None] | None = None
         self._attempt_at = 0.0
-        self._reason: str | None = None
+        self.error: LineError | None = None
+        """Why the reader is not found, by the latest attempt. Any thread may read it."""
         self._lost: tuple[Driver, int, int] | None = None
         """The driver of a reader that has stopped answering, with its connection and rate."""
 
@@ -45,19 +46,19 @@ class Search:
             found = next(self._attempts)
         if isinstance(found, LineError):
             self.complain(found)
-        if self._shared and self._reason:  # Looking for it takes the others' reading time.
+        if self._shared and self.error:  # Looking for it takes the others' reading time.
             self.pause(_SHARED_RETRY_S)
         return found if isinstance(found, Driver) else None
 
     def complain(self, error: LineError) -> None:
         if "reader_offline" not in self._alarms:
             self._alarms.raise_("reader_offline", reason=error.reason, message=str(error))
-        elif error.reason != self._reason:
+        elif not self.error or error.reason != self.error.reason:
             self._log.warning("reader still offline", reason=error.reason, message=str(error))
-        self._reason = error.reason
+        self.error = LineError(str(error), error.reason)  # Without its traceback.
 
     def succeeded(self, driver: Driver) -> None:
-        self._reason, self._lost, self._attempt_at, identity = None, None, 0.0, driver.identity
+        self.error, self._lost, self._attempt_at, identity = None, None, 0.0, driver.identity
         self._log.info(
             "reader online",
             protocol=identity.protocol,

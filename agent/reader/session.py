@@ -71,7 +71,7 @@ class Session:
         self.alarms = Alarms(events, name)
         self.overrides = Overrides(name, config, notes)
         self.finder = Finder(name, config, line, notes, shared)
-        self._search = Search(name, self.finder, line, self.alarms, self.shared)
+        self.search = Search(name, self.finder, line, self.alarms, self.shared)
         self.flash = Flash(name, notes, config.max_flash_writes_per_day, self.durable, line.clock)
         self.temperature = TemperatureAlarm(self.wanted.temperature, self.alarms)
         self.tags = TagEvents(name, self.wanted.tags, events, self.alarms, labels, zones)
@@ -111,7 +111,7 @@ class Session:
     def turn(self, timeout_s: float) -> bool:
         """False if there was nothing to do or to wait for."""
         if (connected := self._connected) is None:
-            if (due := self._search.due) and (driver := self._search.attempt()):
+            if (due := self.search.due) and (driver := self.search.attempt()):
                 self._set_up(driver)
             self.garbled.review(self.line.now())  # It may be why the reader is not found.
             return due
@@ -234,7 +234,7 @@ class Session:
 
     def lose(self, error: LineError) -> None:
         self.disconnect()
-        self._search.complain(error)
+        self.search.complain(error)
 
     def disconnect(self) -> None:
         """Drops the driver, so that the reader is found and set up anew."""
@@ -243,7 +243,7 @@ class Session:
             self._connected = None
             connected.radio.forget()
             self.temperature.disconnected()
-        self._search.begin(connected.driver if connected else None)
+        self.search.begin(connected.driver if connected else None)
 
     def shut_down(self) -> None:
         """Leaves the radio off, no match set, and what is known of the reader in the store."""
@@ -295,11 +295,11 @@ class Session:
         except Failure as failure:
             radio.accept(self._wants_reports())
             self.lose(LineError(f"Cannot set up the reader: {failure.message}.", "silence"))
-            self._search.pause(1)
+            self.search.pause(1)
             return
         self._take("ready")
         self.follow_orders()
-        self._search.succeeded(driver)
+        self.search.succeeded(driver)
 
     def _order(self) -> Trigger:
         on = self.wanted.inventory.enabled if self._ordered_on is None else self._ordered_on

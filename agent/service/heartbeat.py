@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from typing import Any
 
 import orjson
 
@@ -61,6 +62,16 @@ class Health:
             outbox=outbox,
             readers={name: queue.reporter.health() for name, queue in self._queues.items()},
         )
+
+    def alarms(self, reader: str | None) -> Mapping[str, Mapping[str, Any]]:
+        """On any thread. The cause of `reader_offline` is the latest, and not the first."""
+        if reader is None:
+            return self._alarms.standing
+        session = self._queues[reader].session
+        standing, error = session.alarms.standing, session.search.error
+        if error and "reader_offline" in standing:
+            return {**standing, "reader_offline": {"reason": error.reason, "message": str(error)}}
+        return standing
 
     def use_interval(self, every_s: float) -> None:
         self._every_s = every_s

@@ -18,7 +18,7 @@ from agent.line.line import Line
 from agent.line.ports import Port
 from agent.line.recorder import Recorder
 from agent.model.bus import Bus
-from agent.model.payloads import NamedTag, ReaderHealth
+from agent.model.payloads import ListedTag, NamedTag, ReaderHealth
 from agent.reader.alarms import swap
 from agent.reader.finder import SharedLine
 from agent.reader.session import Session
@@ -87,6 +87,12 @@ class Readers:
 
     def named_tag(self, epc: str, name: str) -> NamedTag:
         return self._named_tags.describe(epc, name)
+
+    def present(self, reader: str) -> list[str]:
+        return [epc.hex().upper() for epc in self.queues[reader].session.tags.presence.epcs()]
+
+    def listed_tag(self, reader: str, epc: str) -> ListedTag | None:
+        return self.queues[reader].session.tags.listed(bytes.fromhex(epc))
 
 
 def _first(readers: dict[str, ReaderConfig], key: str) -> Any:

@@ -105,6 +105,10 @@ class Presence:
     def visits(self) -> Iterator[Visit]:
         return (visit for visit in self._visits.values() if visit.arrived)
 
+    def epcs(self) -> list[bytes]:
+        """Of the tags that have arrived. Any thread may ask."""
+        return [epc for epc, visit in self._visits.copy().items() if visit.arrived]
+
     def find(self, epc: bytes) -> Visit | None:
         """The visit of a tag that has arrived. Any thread may ask."""
         visit = self._visits.get(epc)

@@ -1,9 +1,11 @@
 """`uhf2mqtt demo`, as a newcomer runs it."""
 
+import json
 import os
 import re
 import signal
 import subprocess
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -21,11 +23,15 @@ def broker_port(text):
     return int(re.search(r"Broker: mqtt://127\.0\.0\.1:(\d+)", text)[1])
 
 
+def page_of(text):
+    return re.search(r"Web page: (http://127\.0\.0\.1:\d+)", text)[1]
+
+
 def assert_nothing_is_left(group, errors, folder):
     with pytest.raises(ProcessLookupError):
         os.killpg(group, 0)
     assert not listening(broker_port(errors)) and not list(folder.iterdir())
-    assert len(errors.splitlines()) == 2, errors
+    assert len(errors.splitlines()) == 3, errors
 
 
 def test_piped_it_tells_the_whole_story_whatever_the_environment_says(tmp_path):
@@ -38,6 +44,8 @@ def test_piped_it_tells_the_whole_story_whatever_the_environment_says(tmp_path):
         assert list(demo.printed(topic="uhf2mqtt/demo/heartbeat")["readers"]) == ["door"]
         assert listening(broker_port(demo.errors))
         demo.printed(event="arrived", name="Bicycle")
+        with urllib.request.urlopen(f"{page_of(demo.errors)}/api/status", timeout=30) as answer:
+            assert json.load(answer)["gateway"] == "demo"
         demo.printed(event="departed")
         demo.printed(event="raised", alarm="over_temperature", temperature_c=81)
         assert demo.stop(signal.SIGINT) == 0
@@ -51,6 +59,7 @@ def test_on_a_terminal_it_shows_the_live_view(tmp_path, number):
         demo.shows(r"demo +online +heartbeat \d+ s ago")
         demo.shows(r"Bicycle +1 +-\d\d +█.* [▁-█·]{3}")
         demo.shows(f"127.0.0.1:{broker_port(demo.errors)}")
+        demo.shows(page_of(demo.errors))
         assert demo.stop(number) == 0 and "\x1b[?1049l" in demo.output
         assert_nothing_is_left(demo.process.pid, demo.errors, tmp_path)
 

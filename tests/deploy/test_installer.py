@@ -42,6 +42,8 @@ def test_every_script_passes_shellcheck():
         ("--port /dev/x --password-file hunter2", "Cannot read the file given as --password-file"),
         ("--port /dev/x --ca-file /", "Cannot read the file given as --ca-file"),
         ("--port /dev/x --config /dev/null", "takes the place of"),
+        ("--web --config /dev/null", "takes the place of"),
+        ("--port /dev/x --web=hunter2", "--web takes no value"),
         ("--purge", "--purge needs --uninstall"),
         ("--uninstall --purge=no", "--purge takes no value"),
         ("--uninstall --port /dev/x", "--uninstall takes no --port"),
@@ -105,6 +107,18 @@ def test_a_bad_value_writes_no_configuration(tmp_path, given, cause):
     with pytest.raises(ConfigError, match=cause) as error:
         configure.write_config(tmp_path, {"PORT": "/dev/ttyUSB0", **given})
     assert "hunter2" not in str(error.value) and not list(tmp_path.iterdir())
+
+
+def test_the_web_page_gets_a_password_of_its_own_that_is_not_in_the_file(tmp_path):
+    assert options("--port", "/dev/x", "--web").returncode == 0
+    passwords = set()
+    for _ in range(2):
+        configure.write_config(tmp_path, {"PORT": "/dev/ttyUSB0", "WEB": "yes"})
+        web = load(tmp_path / "config.toml").web
+        assert (web.enabled, web.host) == (True, "0.0.0.0")
+        passwords.add(password := web.password.get_secret_value())
+        assert len(password) == 19 and password not in (tmp_path / "config.toml").read_text()
+    assert len(passwords) == 2
 
 
 def test_the_udev_rules_name_the_configured_ports_and_no_others():

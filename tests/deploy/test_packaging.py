@@ -5,13 +5,16 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import urllib.request
 import venv
 from pathlib import Path
 
 import pytest
 
+from tests.support.broker import free_port, listening
 from tests.support.program import Daemon
 from tests.support.site import EPC
+from tests.support.waiting import until
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -60,6 +63,12 @@ def test_it_installs_outside_the_checkout_and_runs(site, source, packaged):
     assert Path(found.strip()).is_relative_to(packages)
 
     site.reader().field.add(EPC)
+    site.configure(web={"enabled": True, "port": (port := free_port())})
     daemon = site.launch(Daemon(site.config_file, launcher=(home / "bin/uhf2mqtt",)))
     assert site.wait("door/tag", event="arrived")["epc"] == EPC
+    until(lambda: listening(port), "the web page")
+    for file in (REPOSITORY / "agent/integrations/web/static").iterdir():
+        url = f"http://127.0.0.1:{port}/{file.name.removesuffix('index.html')}"
+        with urllib.request.urlopen(url, timeout=30) as answer:
+            assert answer.read() == file.read_bytes()
     assert daemon.stop() == 0

@@ -18,6 +18,7 @@ from agent.config.environment import PREFIX
 from agent.config.load import load
 from agent.config.models import Config, LogConfig
 from agent.daemon import Daemon
+from agent.model.commands import DEFAULT_PERMISSIONS
 from agent.model.errors import ConfigError, Failure
 from agent.service import logs
 from agent.simulator.registry import DEVICES
@@ -51,11 +52,14 @@ def run(port: str | None, broker: str | None, as_json: bool) -> int:
             mqtt=mqtt,
             readers={_READER: reader},
             names=_NAMES if port is None else {},
+            allow=[*DEFAULT_PERMISSIONS, "name", *["write"] * (port is None)],
+            web={"enabled": True, "port": _spare_port()},
         )
-        display = displays.choose(Selection(_GATEWAY), config.mqtt, as_json)
+        display = displays.choose(Selection(_GATEWAY), config.mqtt, as_json, config.web.url)
         following = stack.enter_context(Following(config.mqtt, display))
         print(
             f"Broker: {config.mqtt.address}, topics {config.mqtt.base_topic}/{_GATEWAY}/#\n"
+            f"Web page: {config.web.url}\n"
             f"Reader: {port or 'simulated'}. Ctrl-C ends the demo.",
             file=sys.stderr,
         )
@@ -113,6 +117,11 @@ def _simulate(stack: contextlib.ExitStack) -> str:
     return stack.enter_context(wire).port
 
 
+def _spare_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        return int(spare.getsockname()[1])
+
+
 def _start_broker(stack: contextlib.ExitStack) -> dict[str, str]:
     try:
         import iotcore
@@ -121,8 +130,7 @@ def _start_broker(stack: contextlib.ExitStack) -> dict[str, str]:
             "The embedded broker is not installed. Install 'uhf2mqtt[demo]', or give --broker URL."
         ) from None
     try:
-        with socket.create_server(("127.0.0.1", 0)) as spare:
-            port = spare.getsockname()[1]
+        port = _spare_port()
         broker = iotcore.Broker(listen="127.0.0.1", port=port, max_payload_size=_MAX_PAYLOAD_BYTES)
         with _terminal_signals_blocked():
             stack.enter_context(broker)

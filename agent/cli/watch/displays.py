@@ -41,10 +41,13 @@ class Display(Protocol):
         """Waits a moment for a message, and returns whether one came."""
 
 
-def choose(selection: Selection, config: BrokerConfig, as_json: bool = False) -> Display:
+def choose(
+    selection: Selection, config: BrokerConfig, as_json: bool = False, page: str = ""
+) -> Display:
+    """`page` is the address of a web page, which the screen then points to."""
     if as_json or not sys.stdout.isatty() or os.environ.get("TERM") in ("dumb", "unknown"):
         return Lines(selection, config)
-    return Screen(selection, config)
+    return Screen(selection, config, page)
 
 
 class Lines:
@@ -93,11 +96,13 @@ class Lines:
 class Screen:
     """Drawn by a thread of Rich's, so that it goes on while the broker is being waited for."""
 
-    def __init__(self, selection: Selection, config: BrokerConfig) -> None:
+    def __init__(self, selection: Selection, config: BrokerConfig, page: str = "") -> None:
         self.topics = selection.topics(_OF_GATEWAY, (*_OF_READER, "response"))
         self._selection = selection
         self._address = config.address
         self._title = f"{config.base_topic}/{selection.pattern}  Ctrl-C ends"
+        if page:
+            self._title += f"  page {page.rstrip('/')}"
         self._console = Console(force_terminal=True, force_interactive=True)
         self._lock = threading.Lock()
         self._tag_table = TagTable(selection)
