@@ -96,7 +96,7 @@ class Liveness:
         try:
             with self._channel.briefly():
                 self._driver.ping()
-        except NoAnswer:
+        except Failure:  # A reader may also answer that the request came garbled.
             return False
         if self._started_at is not None and not self.was_away:
             self.working()
@@ -135,7 +135,7 @@ class Liveness:
                     if self._reconciler.settings_kept(in_full=away):
                         self._checked_at = self._now()
                         return True
-        except NoAnswer:
+        except Failure:
             if not running:
                 raise
         if self._reconciler.take_loss() and not expected:

@@ -62,6 +62,8 @@ class Run:
         self.case = case = case or case_of(seed)
         known = QUIRKS.get(case.family, [])
         drawn = draw.sample(known, min(len(known), draw.choice([0, 0, 1, 2])))
+        if "mute" in drawn:  # It can only be listened to, so it must stream to the host.
+            drawn = ["mute"] * case.is_default_mode
         quirks = tuple(sorted(drawn if quirks is None else quirks))
         self.profile = profile(case.family, quirks)
         self.cannot_aim = case.family in _CANNOT_AIM

@@ -103,3 +103,23 @@ def test_old_records_that_a_stall_holds_up_on_a_new_connection_make_no_arrival()
     gateway.start()
     gateway.run(5)
     assert gateway.session.online and not gateway.story(epc=OTHER)
+
+
+@pytest.mark.parametrize("family", ["id01", "m100"])
+def test_a_probe_that_arrives_garbled_is_no_outage(family):
+    gateway = reading(family, inventory={"mode": "poll", "period_ms": 1500})
+    for skip in range(12):
+        gateway.device.once(None, "garble", skip)
+        gateway.run(5)
+    assert not gateway.story(event="raised")
+
+
+def test_records_count_though_the_fetch_in_which_they_came_fails():
+    gateway = reading("id01", inventory={"mode": "buffer"})
+    device = gateway.device
+    record = bytes.fromhex(f"0000{EPC}0161FF")
+    device.intercept = lambda r: (
+        (device.emit(record) and "ignore") if r[2] in (0xA6, 0xFF) else None
+    )
+    gateway.run(5)
+    assert gateway.story(epc=EPC) == ["arrived"]

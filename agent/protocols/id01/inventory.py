@@ -133,10 +133,15 @@ def fetch(channel: Id01Channel) -> list[TagRead]:
     with channel.gathering() as reads:
         try:
             whole = _fetch(channel, commands.GET_RECORDS, reads)
-        except NoAnswer:
+        except Failure:
             whole = False
-        if not whole:
-            _fetch(channel, commands.GET_RECORDS_AGAIN, reads)
+        try:
+            if not whole:
+                _fetch(channel, commands.GET_RECORDS_AGAIN, reads)
+        except Failure:
+            if reads:  # Those that did come count.
+                channel.listener.tags(reads)
+            raise
     return list({(read.epc, read.antenna): read for read in reads}.values())
 
 

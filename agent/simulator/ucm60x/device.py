@@ -134,7 +134,7 @@ class Ucm60x(Device):
 
     def _factory(self) -> Memory:
         memory = Memory([_MAX_POWER[self.model]] * self.ports)
-        memory.multi_tag = "multi-tag" in self.quirks
+        memory.multi_tag = "multi-tag" in self.quirks and "no-tag-mode" not in self.quirks
         memory.buzzer = "no-buzzer" not in self.quirks
         if "region-5" in self.quirks:
             memory.region = b"\x05\x2b\x35"
