@@ -20,6 +20,7 @@ _RESETTING = (
     "The reader keeps resetting when it transmits. Its supply is the likely cause: use a stronger "
     "one, a shorter cable or a powered hub, or lower the power."
 )
+_TELNET = " A network adapter in telnet mode, which swallows requests with FF, looks the same."
 
 
 class Liveness:
@@ -132,7 +133,9 @@ class Liveness:
                     self._driver.confirm_identity()
                     self._note_recovery()
                 with suppress(Failure):
-                    if self._reconciler.settings_kept(in_full=away):
+                    began = self._now()
+                    kept = self._reconciler.settings_kept(in_full=away)
+                    if kept and not channel.fell_silent_since(began):
                         self._checked_at = self._now()
                         return True
         except Failure:
@@ -162,8 +165,11 @@ class Liveness:
         """A silence may have been a reboot, which settings sent after it would hide."""
         if not self._channel.fell_silent_since(self._checked_at) and not self.was_away:
             return True
+        began = self._now()
         with suppress(Failure):
-            return not sent and not self._reconciler.witness_differs()
+            if not sent:
+                self._reconciler.settings_kept(in_full=False)  # Also false if it cannot be told.
+                return not (self._reconciler.take_loss() or self._channel.fell_silent_since(began))
         return False
 
     def review(self, reading: bool) -> None:
@@ -189,4 +195,5 @@ class Liveness:
 
     def _raise_alarm(self) -> None:
         self._reset_at = self._now()
-        self._alarms.raise_("reader_resetting", message=_RESETTING)
+        hint = _TELNET if self._channel.link.is_network else ""
+        self._alarms.raise_("reader_resetting", message=_RESETTING + hint)

@@ -27,7 +27,7 @@ class Outcome:
 
     def __str__(self):
         lines = [f"{v.at:.3f} {v.rule}: {v.text}" for v in self.violations[:10]]
-        replay = f"make faults ARGS='--replay {self.seed}'"
+        replay = f"make faults ARGS='--replay {self.seed}'"  # A shorter run is its beginning.
         return "\n".join([f"seed {self.seed}, {case_of(self.seed)}: {replay}", *lines])
 
 

@@ -39,6 +39,10 @@ class Command:
     def ok(self):
         return bool(self.answer and self.answer["ok"])
 
+    @property
+    def error(self):
+        return (self.answer or {}).get("error", {}).get("code")
+
 
 @dataclass
 class Calm:
@@ -99,6 +103,16 @@ class History:
         changes += [(start, None) for start, _ in self.spans("kill", "restart")]
         changes.sort(key=lambda change: change[0])
         return Spans.during(changes, activities.__contains__) - self.spans("kill", "restart")
+
+    def ordered_off(self):
+        """From each `stop` that was carried out, or may have been, until `start` or a restart."""
+        ends = [command.sent for command in self.commands if command.name == "start"]
+        ends += [start for start, _ in self.spans("kill", "restart")]
+        return Spans(
+            (command.answered, min((at for at in ends if at >= command.sent), default=math.inf))
+            for command in self.commands
+            if command.name == "stop" and (command.ok or command.error == "outcome_unknown")
+        )
 
     def alarmed(self, *names):
         """When any of these alarms stood; without a name, any alarm."""

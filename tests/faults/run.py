@@ -241,6 +241,8 @@ class Run:
         while self.now < calm.start + RECOVERY_S:
             if self._inventory() in ("stopped", "sleeping") and not (start and not start.answer):
                 start = self.orders.send("start")
+            elif "save" in self._state().get("refused", ()) and not self.orders.waiting:
+                self.orders.send("save")  # By itself, the daemon tries again only after an hour.
             self.wait(0.25)
             reading = calm.probe in self._arrived and self._inventory() == "running"
             if reading and not (self._alarms or self.orders.waiting or self._standing):
@@ -252,8 +254,11 @@ class Run:
         return calm.settled < calm.end
 
     def _inventory(self):
+        return self._state().get("inventory")
+
+    def _state(self):
         states = (state for _, state in reversed(self.gateway.states) if state["reader"] == "door")
-        return next(states, {}).get("inventory")
+        return next(states, {})
 
     def wait(self, timeout_s, done=lambda: False):
         gateway, deadline = self.gateway, self.now + timeout_s

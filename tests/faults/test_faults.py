@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from agent.protocols.registry import FAMILIES
+from tests.faults.campaign import outcome_of
 from tests.faults.cases import LINES, every_case
 
 _DIGEST = """
@@ -15,6 +18,13 @@ from tests.support.simulated import log_nothing
 log_nothing()
 print(hashlib.sha256(repr([story(Run(seed).play(20)) for seed in (0, 25)]).encode()).hexdigest())
 """
+
+
+@pytest.mark.parametrize("seed", range(len(every_case())), ids=lambda n: f"{n} {every_case()[n]}")
+def test_the_promises_hold(seed):
+    outcome = outcome_of(seed, faults=15)
+    assert not outcome.violations, str(outcome)
+    assert outcome.kinds.total() >= 15
 
 
 def test_every_family_is_played_on_every_line():

@@ -123,3 +123,9 @@ def test_records_count_though_the_fetch_in_which_they_came_fails():
     )
     gateway.run(5)
     assert gateway.story(epc=EPC) == ["arrived"]
+
+
+def test_records_that_all_fail_raise_an_alarm_under_a_reader_that_is_only_listened_to():
+    gateway = reading("id01", "mute", tags=[EPC, OTHER])
+    gateway.device.faults.garbled_frames = 1
+    gateway.until(lambda: gateway.story(alarm="line_garbled"), timeout_s=15)

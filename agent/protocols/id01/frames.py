@@ -13,6 +13,7 @@ GROUP = 0
 _STATUS_LENGTH = 4
 _LONGEST = {0x61: 6, 0x63: 134, 0x6A: 5, 0x80: 134, 0x82: 66, 0x8B: 134, 0xAA: 20}
 """The codes of replies that are more than a status, and their greatest Length."""
+_NOISE_BYTES = 64
 _SETTLED_AFTER = 3
 _UNFINISHED = -1
 
@@ -40,7 +41,8 @@ class StreamParser(Parser[Frame]):
         self.record_bytes = 0
         """How much of the input has been records."""
         self._device = device
-        self._in_noise = False
+        self._skipped = 0
+        """Bytes since the last whole frame. Each stretch as long as several is a bad one."""
         self._only: str | None = None
         self._last, self._in_a_row = records.FIXED, 0
         self.use_layout(layout)
@@ -65,7 +67,7 @@ class StreamParser(Parser[Frame]):
         size, at = len(buffer), 0
         # An unfinished one is given up only for a whole one behind it: a network may just have
         # cut it in two.
-        undecided: tuple[int, int, bool] | None = None
+        undecided: tuple[int, int, int] | None = None
         while at < size:
             head = buffer[at]
             if head and head != INFORMATION and head != COMPLETION:
@@ -77,16 +79,16 @@ class StreamParser(Parser[Frame]):
             else:
                 end = self._record(buffer, at, final, reads)
             if end > 0:
-                at, undecided, self._in_noise = end, None, False
+                at, undecided, self._skipped = end, None, 0
                 continue
             if end == _UNFINISHED:
-                undecided = undecided or (at, self.bad_frames, self._in_noise)
+                undecided = undecided or (at, self.bad_frames, self._skipped)
                 if not final:
                     break
-            self.bad_frames += not self._in_noise
-            at, self._in_noise = at + 1, True
+            self.bad_frames += self._skipped % _NOISE_BYTES == 0
+            at, self._skipped = at + 1, self._skipped + 1
         if undecided:
-            at, self.bad_frames, self._in_noise = undecided
+            at, self.bad_frames, self._skipped = undecided
         self._rest = buffer[at:]
         return reads, frames
 

@@ -74,7 +74,7 @@ def only_what_was_asked_changes(history, _allowed):
     for command in _accesses(history):
         body = command.body
         before, after = command.before[command.target], command.after[command.target]
-        code = (command.answer or {}).get("error", {}).get("code")
+        code = command.error
         may = set()
         if command.name == "write_tag":
             start = 2 * body["offset"]

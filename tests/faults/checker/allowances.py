@@ -104,6 +104,7 @@ class Allowances:
         history = self._history
         refusals = history.spans("one_refusal", "refusal", "clamp")
         met = Spans(pair for pair in history.busy() if refusals.touches(*pair))
+        met |= history.spans("one_refusal").grown(after=RETRY_S)  # Mended before it is told.
         return history.alarmed("settings_refused").grown(before=ON_THE_WAY_S) | met
 
     @cached_property
@@ -112,7 +113,8 @@ class Allowances:
         history = self._history
         sent = history.transmissions
         streaming = Spans((t.start, t.end) for t in sent if t.end - t.start > ON_THE_WAY_S / 4)
-        return history.busy("read_tag", "write_tag", "write_epc") - streaming
+        looks = Spans((t.start, t.end) for t in sent if t.end - t.start < ON_THE_WAY_S / 4)
+        return history.busy("read_tag", "write_tag", "write_epc") - (streaming - looks.grown(0.02))
 
     def passes_the_checksum(self, at):
         """With a checksum of one byte, the remains of several spoilt frames can look like one."""

@@ -8,7 +8,7 @@ CAUSES = {
     "weak_supply": {"reader_resetting": "suppl"},
     "deaf_radio": {"radio_deaf": ""},
     "failing_frames": {"line_garbled": "", "reader_offline": ""},
-    "telnet": {"line_garbled": "", "reader_offline": ""},
+    "telnet": {"line_garbled": "", "reader_offline": "", "reader_resetting": "telnet"},
     "dead_connection": {"reader_offline": ""},
     "hang": {"reader_offline": ""},
     "unplug": {"reader_offline": ""},

@@ -44,15 +44,8 @@ def a_shutdown_leaves_the_radio_off(history, allowed):
 
 def an_order_to_stop_holds(history, allowed):
     """`stop` until `start` or a restart, but for commands; and heat, which pauses it."""
-    ends = [c.sent for c in history.commands if c.name == "start"]
-    ends += [start for start, _ in history.spans("kill", "restart")]
-    stopped = Spans(
-        (command.answered, min((at for at in ends if at >= command.sent), default=math.inf))
-        for command in history.commands
-        if command.name == "stop" and command.ok
-    )
     hot = Spans((f.start, f.end) for f in history.faults if f.kind == "heat" and f.lasting)
-    ordered = (stopped - history.busy()) | hot.grown(-_HEAT_POLL_S - NOTICE_S)
+    ordered = (history.ordered_off() - history.busy()) | hot.grown(-_HEAT_POLL_S - NOTICE_S)
     for start, end in (history.said("running") & ordered) - allowed.unreachable:
         if end - start > NOTICE_S:  # To be sure of a stop takes a while of quiet.
             yield start, f"state said running for {end - start:.2f} s, against an order"
@@ -109,8 +102,8 @@ def _known(value):
 
 
 def state_shows_what_the_reader_has(history, allowed):
-    """Not while it sleeps, as asking would wake it."""
-    shown = history.said("running", "stopped", "paused") - allowed.unreachable
+    """Not while it sleeps, as asking would wake it; and `state` is published between commands."""
+    shown = history.said("running", "stopped", "paused") - allowed.unreachable - history.busy()
     for name in _NAMES.keys() & history.table["settings"].keys():
         says = [(at, _known(state["settings"].get(name))) for at, state in history.states]
         has = [(at, _known(reading[_NAMES[name]])) for at, reading in history.readings]

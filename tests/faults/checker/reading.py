@@ -30,6 +30,7 @@ def routine(history):
 def an_intact_report_counts(history, allowed):
     not_reading = history.said("stopped", "paused", "sleeping", "carrier")
     not_reading |= history.busy("stop", "sleep", "carrier", "reboot", "upgrade")
+    not_reading |= history.ordered_off() - history.busy("scan")
     lost = allowed.line_cut | allowed.held_and_dropped | allowed.searching.grown(ON_THE_WAY_S)
     excused = not_reading.grown(before=ON_THE_WAY_S) | lost | allowed.looking
     arrived = {epc for _, epc in history.tag_events("arrived")}
