@@ -13,6 +13,7 @@ from agent.protocols.rounds import RoundChannel
 
 T = TypeVar("T")
 
+_TRIES = 5
 _RESYNC_S = 0.02
 """A reader takes any byte for the length of a request, and gives that up after 15 ms of silence."""
 
@@ -97,11 +98,11 @@ class ChafonChannel(RoundChannel[Frame]):
 
     def ask_if_known(self, command: Command[T]) -> T | None:
         """Units differ in what they have. Raises `NoAnswer` only if the reader is gone."""
-        for _ in range(2):
+        for _ in range(_TRIES):  # A garbled request gets the same error as an unknown one.
             try:
-                return self.ask(command)
+                return self.request(command)
             except NoAnswer:
                 self.information()
             except Failure:
-                break
+                continue
         return None

@@ -45,6 +45,8 @@ class ChafonDriver(RoundDriver):
     def prepare(self) -> None:
         """Only asks. What a unit offers depends on its work mode, so this follows each change."""
         channel, settings = self._channel, self._settings
+        if self._mode is None:  # The question may have been garbled.
+            self._take_mode(channel.ask_if_known(self._get_mode))
         large = not self._is_18 and self._mode is not None
         self.features = {"save"} if settings.deaf else {"save", "set_baud", "set_address"}
         self.limits = {"min_power_dbm": 0, "max_power_dbm": 30, "regions": list(commands.BANDS)}

@@ -160,6 +160,23 @@ def test_a_setter_that_goes_wrong_is_still_one_flash_write(code, settings, misha
     assert gateway.story() == ["arrived"]
 
 
+def test_a_saved_power_that_could_not_be_put_back_is_tried_again():
+    gateway = online(settings={"power_dbm": 18}, max_power_dbm=18, save=True)
+    gateway.device.faults.power_range = (19, 19)
+    gateway.fail("configure", settings={"power_dbm": 16})
+    gateway.until(lambda: gateway.state["inventory"] == "paused", 1)
+    gateway.device.mend()
+    gateway.until(lambda: gateway.state["inventory"] == "running", 70)
+    assert gateway.device.flash.powers == [18] and not gateway.state["refused"]
+
+
+def test_garbled_questions_do_not_pass_for_a_unit_without_a_work_mode():
+    device = Chafon()
+    device.refuse = lambda _request: device.send(0, 0xFE)
+    device.once(0x36, "refuse", times=8)
+    assert started(device).state["settings"]["work_mode"] == "polled"
+
+
 def test_the_budget_holds():
     gateway = online(max_flash_writes_per_day=2, save=True)
     for dbm in (10, 11):
