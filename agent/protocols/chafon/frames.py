@@ -12,7 +12,6 @@ ROUND_CODES = (commands.INVENTORY.code, commands.INVENTORY_ONE.code)
 
 _CODES = frozenset({0x00, 0x51, commands.UNASKED, *commands.BY_CODE})
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-_HAS_TID, _HAS_PHASE = 0x80, 0x40
 
 
 class Frame(NamedTuple):
@@ -45,17 +44,11 @@ def tags_288(data: bytes, by_index: bool = False) -> list[TagRead] | None:
     """`Ant Count`, then each `Bytes EPC RSSI`. Only a unit with 16 ports gives `Ant` by index."""
     reads, at = [], 2
     while at < len(data):
-        flags, start = data[at], at + 1
-        end = start + (flags & 63)
-        at = end + (8 if flags & _HAS_PHASE else 1)
+        start, at = at + 1, at + 2 + data[at]
         if at > len(data):
             return None
-        epc, extra = data[start:end], dict[str, str | float](signal=data[end])
-        if flags & _HAS_TID:
-            epc, extra["tid"] = epc[:-12], epc[-12:].hex().upper()
-        khz = int.from_bytes(data[at - 3 : at]) if flags & _HAS_PHASE else None
         antenna = data[0] + 1 if by_index else (data[0] & -data[0]).bit_length() or 1
-        reads.append(TagRead(epc, None, antenna, None, khz, 1, extra))
+        reads.append(TagRead(data[start : at - 1], None, antenna, extra={"signal": data[at - 1]}))
     return reads if at == len(data) and len(reads) == data[1] else None
 
 

@@ -143,10 +143,6 @@ def test_the_forms_of_a_288_report_that_only_the_manual_shows():
 
     assert read(0xEE, 0, b"\4\x0c" + EPC + b"\x50")[0][:3] == (EPC, None, 3)
     assert read(0xEE, 0, b"\4\x0c" + EPC + b"\x50", by_index=True)[0].antenna == 5
-    tid, phase_and_khz = bytes(range(12)), bytes(4) + (865_700).to_bytes(3)
-    (both,) = read(1, 1, b"\1\1\xd8" + EPC + tid + b"\x50" + phase_and_khz)
-    assert (both.epc, both.frequency_khz) == (EPC, 865_700)
-    assert both.extra == {"signal": 80, "tid": tid.hex().upper()}
     assert not read(1, 0x26, bytes([1, 0, 9, 0, 0, 0, 9])) and not read(0xEE, 0x28, bytes(12))
     assert not read(0xEE, 0xEE, b"") and not read(0xEE, 0, b"")
 
