@@ -8,7 +8,9 @@ from agent.store.pages import Pages
 from agent.store.totals import COPY_SUFFIX, Copy
 
 _LOG_SUFFIX = "-wal"
-_COMPANIONS = (_LOG_SUFFIX, COPY_SUFFIX)
+_JOURNAL_SUFFIX = "-journal"
+"""SQLite writes one only while it makes the file, but opens any that it finds."""
+_COMPANIONS = (_LOG_SUFFIX, _JOURNAL_SUFFIX, COPY_SUFFIX)
 _RESCUING, _DAMAGED = ".rescuing-", ".damaged-"
 
 
@@ -54,8 +56,8 @@ class OpenFiles:
 
 def flaw(path: Path) -> str | None:
     """What SQLite would overlook, take for a failing disk, or make worse by opening the file."""
-    log = _with(path, _LOG_SUFFIX)
-    if any(os.path.lexists(file) and not file.is_file() for file in (path, log)):
+    log, journal = _with(path, _LOG_SUFFIX), _with(path, _JOURNAL_SUFFIX)
+    if any(os.path.lexists(file) and not file.is_file() for file in (path, log, journal)):
         return "it is not a file"
     header = b""
     with contextlib.suppress(OSError), path.open("rb") as file:

@@ -135,7 +135,9 @@ def test_rows_that_vanish_from_a_sound_tree_are_told(folder):
     assert run.told("events") == 3
 
 
-@pytest.mark.parametrize("name", ["outbox.db", "outbox.db-wal", "outbox.db-totals", "reserve"])
+@pytest.mark.parametrize(
+    "name", ["outbox.db", "outbox.db-wal", "outbox.db-journal", "outbox.db-totals", "reserve"]
+)
 @pytest.mark.parametrize("make", [os.mkdir, os.mkfifo])
 def test_something_else_in_a_files_place_stops_nothing(folder, name, make):
     folder.mkdir()
