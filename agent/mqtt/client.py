@@ -113,7 +113,8 @@ class Client:
         if will:
             client.will_set(will.topic, will.payload, 1, will.retain)
         if address.scheme[0] == "w":
-            client.ws_set_options(address.path or "/mqtt")
+            path = address.path
+            client.ws_set_options(path if path.startswith("/") else f"/mqtt{path}")
         options: dict[str, Any] = {}
         if self.v5:
             options = {

@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import socket
 import ssl
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import trustme
@@ -179,6 +181,22 @@ def test_a_broker_that_hangs_up_on_retained_messages_needs_retain_false(site):
 def test_an_at_sign_in_a_query_belongs_to_it(url, host, path, login):
     address = parse_url(url)
     assert (address.host, address.path, address.password) == (host, path, login)
+
+
+@pytest.mark.parametrize(
+    ("end", "target"), [("", "/mqtt"), ("?token=a@b", "/mqtt?token=a@b"), ("/?a=b", "/?a=b")]
+)
+def test_a_websocket_url_without_a_path_asks_for_the_usual_one(end, target):
+    def request_line():
+        with server.accept()[0] as connection, connection.makefile() as text:
+            return text.readline()
+
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor() as pool:
+        server.settimeout(30)
+        heard = pool.submit(request_line)
+        with pytest.raises(Disconnected):
+            dialer(url=f"ws://127.0.0.1:{server.getsockname()[1]}{end}", version="5").connect()
+    assert heard.result() == f"GET {target} HTTP/1.1\n"
 
 
 def test_check_prints_no_token(tmp_path):
