@@ -21,3 +21,8 @@ class Message(NamedTuple):
         """No less than the bytes of its packet."""
         size = len(self.payload) + len(self.topic.encode()) + _HEADER_BYTES
         return size + len(self.correlation) if self.correlation else size
+
+    @property
+    def kind(self) -> str:
+        """What a broker's rules are likely to treat alike. Retained topics can be thousands."""
+        return self.topic.rpartition("/")[2] if self.retain else self.topic

@@ -39,7 +39,7 @@ class Outgoing:
         self._live: deque[tuple[float, Message]] = deque(maxlen=_MAX_LIVE)
         self._leads: dict[RetainedQueue | AnswerQueue, int] = {self._retained: 0, self._answers: 0}
         """By how many bytes each has gone ahead of the events."""
-        self._max_packet_bytes = self._fatal_size = math.inf
+        self._max_packet_bytes = math.inf
         self._largest_accepted = 0
         self._quiet_at = 0.0
 
@@ -95,7 +95,6 @@ class Outgoing:
         self._answers.review(now)
         self._events.review(now)
         retained, answers, events = self._retries
-        self._fatal_size = min(retained.fatal_size, events.fatal_size)
         return retained.suspect_due or answers.suspect_due or events.suspect_due
 
     @property
@@ -115,7 +114,7 @@ class Outgoing:
             size = message.size
             if size > self._max_packet_bytes:
                 self.failed(message, Cause.MESSAGE, f"its limit is {self._max_packet_bytes} bytes")
-            elif size >= self._fatal_size and not self._is_suspect(message):
+            elif size > self._largest_accepted and self._seems_too_large(message):
                 self.failed(message, Cause.MESSAGE, "it closes the connection at this size")
             else:
                 return message
@@ -132,7 +131,7 @@ class Outgoing:
         retry = self._queue_of(message).failed(message, cause, self._clock(), record_size)
         if retry and retry.cause is not Cause.CUT:
             self.refusals += not retry.reported
-            retry.reported = True
+            retry.reported, retry.kind = True, message.kind
             self.complain(f"The broker refuses a message on {message.topic}: {reason}")
         return retry is not None and retry.failures == 1
 
@@ -170,6 +169,10 @@ class Outgoing:
             return self._events
         return self._retained if message.retain else self._answers
 
-    def _is_suspect(self, message: Message) -> bool:
-        retry = self._queue_of(message).retry_of(message)
-        return retry is not None and retry.fatal_size < math.inf
+    def _seems_too_large(self, message: Message) -> bool:
+        """Judged by another of its kind only, as the broker may object to the topic instead."""
+        queue = self._queue_of(message)
+        if message.size < queue.retries.fatal_sizes.get(message.kind, math.inf):
+            return False
+        retry = queue.retry_of(message)
+        return retry is None or retry.fatal_size == math.inf

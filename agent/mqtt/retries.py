@@ -44,6 +44,8 @@ class Retry:
     """It is no longer expected to get through soon."""
     fatal_size: float = math.inf
     """Its size, if that seems to make the broker hang up."""
+    kind: str = ""
+    """Of its message."""
     reported: bool = False
     event: Message | None = None
     """The event to try, once the outbox has yielded it."""
@@ -73,7 +75,8 @@ class Retries:
         self.review_at = math.inf
         self.suspect_due = False
         """Whether it is the turn of something that a connection ended on."""
-        self.fatal_size = math.inf
+        self.fatal_sizes: dict[str, float] = {}
+        """The least for each kind of message."""
 
     def put(self, key: Hashable, retry: Retry) -> None:
         self.by_key[key], self.review_at = retry, -math.inf
@@ -103,5 +106,6 @@ class Retries:
             self.by_key[key].due = True
         self.review_at = min((retry.at for retry in retries if not retry.due), default=math.inf)
         self.suspect_due = any(retry.due and retry.cuts for retry in retries)
-        self.fatal_size = min((retry.fatal_size for retry in retries), default=math.inf)
+        fatal = [(r.fatal_size, r.kind) for r in retries if r.fatal_size < math.inf]
+        self.fatal_sizes = {kind: size for size, kind in sorted(fatal, reverse=True)}
         return ended

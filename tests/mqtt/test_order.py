@@ -118,6 +118,22 @@ def test_a_denied_topic_blocks_no_other_and_stays_on_disk(verdict):
     assert world.alarms.raised == 1 and not world.alarms.standing
 
 
+@pytest.mark.parametrize("denied", ["heartbeat", "zone", "gate/tag"])
+def test_a_hang_up_on_one_topic_is_not_held_against_larger_messages_on_others(denied):
+    world = World(lambda topic, _payload, _now: HANG_UP if topic == PREFIX + denied else None)
+    world.outgoing.retain(f"{PREFIX}status", b"online")
+    if denied == "heartbeat":
+        world.outgoing.retain(PREFIX + denied, b"." * 100)
+    else:
+        world.outbox.add(denied, event="arrived", epc="1")
+    world.run(30)
+    world.tag(2, "arrived")
+    world.outgoing.retain(f"{PREFIX}door/state", b"." * 500)
+    world.outgoing.reply(Message(RESPONSE, b"." * 900))
+    world.run(10)
+    assert world.on("door/tag") and world.on("door/state") and world.on("door/response")
+
+
 @pytest.mark.parametrize("verdict", [TOO_LARGE, DROP, HANG_UP, "told"])
 def test_an_oversized_event_holds_up_its_own_tag_only(verdict):
     world = World(max_packet_bytes=600) if verdict == "told" else World(larger_than(600, verdict))
