@@ -88,7 +88,7 @@ class TagEvents:
             scan.observe(reads, now, clock)
         if self._zone_events.active:
             counted = filter(self.presence.visit_of, reads)
-            self._zone_events.observe(self._name, counted, now, clock, self._changed_at)
+            self._zone_events.observe(self._name, counted, now, clock, self._comes_late(now))
 
     def departure_waits(self, now: float) -> bool:
         """Whether a tag would depart if the silence since the last proof were proven too."""
@@ -158,7 +158,7 @@ class TagEvents:
             fields = self._describe(visit, to_wall, kind != "arrived")
             if kind == "arrived":
                 present[visit.read.epc] = stored_visits.row_of(visit, to_wall)
-                if visit.first < self._changed_at + SETTLE_S:
+                if self._comes_late(visit.first):
                     fields["late"] = True
                 if "name" in fields:
                     fields |= sightings.away(visit)
@@ -200,6 +200,10 @@ class TagEvents:
         if visit.shared_epc:
             fields["shared_epc"] = True
         return fields
+
+    def _comes_late(self, read_at: float) -> bool:
+        """What comes from a reader that is not back yet is what a stalled line has held back."""
+        return read_at < self._changed_at + SETTLE_S or "reader_offline" in self._alarms
 
     def _late_before(self, now: float) -> float:
         """A tag that was last read before this left unwatched, or is merely out of view."""

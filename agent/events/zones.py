@@ -53,12 +53,11 @@ class ZoneEvents:
         return self._zones.zone_of(epc)
 
     def observe(
-        self, reader: str, reads: Iterable[TagRead], now: float, clock: float, changed_at: float
+        self, reader: str, reads: Iterable[TagRead], now: float, clock: float, late: bool
     ) -> None:
-        """`changed_at` is when a reload last changed which tags that reader sees."""
         with self._lock:
             moves = self._zones.observe(reader, reads, now, clock)
-            if moves and now < max(changed_at, self._changed_at) + SETTLE_S:
+            if moves and (late or now < self._changed_at + SETTLE_S):
                 moves = [move._replace(late=True) for move in moves]
             self._publish(moves)
 

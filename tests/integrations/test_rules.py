@@ -10,6 +10,7 @@ from tests.benchmarks.rule_latency import measure
 from tests.events.test_visits import OUTAGES, come, latest, leave
 from tests.support.gate import ROUND_S, WITH_OUTPUTS, Gate, switching
 from tests.support.program import to_toml
+from tests.support.simulated import BRIDGE
 from tests.support.site import EPC, OTHER
 
 PULSE = {"reader": "door", **switching("m100", duration_s=0.3)}
@@ -118,6 +119,20 @@ def test_a_reload_that_draws_a_zone_around_a_parked_tag_fires_nothing():
 def test_a_reload_that_leaves_the_view_alone_holds_nothing_back():
     gate = gate_with({"on": "arrived"})
     gate.reload(tags={"repeat_s": 60}, temperature={"poll_s": 20})
+    come(gate)
+    assert fired(gate) == 1
+
+
+@pytest.mark.parametrize("on", ["arrived", "entered"])
+def test_the_backlog_of_a_stalled_bridge_fires_nothing(on):
+    rules = [{"on": on, "run": PULSE}]
+    gate = Gate("m100", port=BRIDGE, config={"rules": rules, "zones": {"yard": ["door"]}})
+    gate.port.bridge.stall(14)
+    gate.device.field.add(EPC)
+    gate.run(1)
+    gate.device.field.remove(EPC)
+    gate.until(lambda: "left" in gate.story())
+    assert on in gate.story() and fired(gate) == 0
     come(gate)
     assert fired(gate) == 1
 
