@@ -103,3 +103,8 @@ def test_a_file_of_something_else_is_left_alone(tmp_path, name, text):
 def test_two_cannot_write_at_once(tmp_path, name):
     with opened(tmp_path / name), pytest.raises(ConfigError, match="Another"):
         record(tmp_path / name)
+
+
+def test_the_marks_that_qualify_a_time_are_kept(tmp_path, name):
+    whole = record(tmp_path / name, [event(1, late=True, unwatched_s=77.5)])
+    assert b"true" in whole and b"77.5" in whole

@@ -17,7 +17,7 @@ _COLUMNS = (
     "time", "event", "name", "epc", "gateway", "reader", "antenna", "rssi_dbm", "zone", "from",
     "first_seen", "last_seen", "dwell_s", "away_s", "reads", "peak_rssi_dbm", "peak_time",
     "peak_antenna", "tid", "data", "temperature_c", "alarm", "message", "interrupted", "shared_epc",
-    "clock_synced", "seq", "id", "topic",
+    "late", "unwatched_s", "clock_synced", "seq", "id", "topic",
 )  # fmt: skip
 
 
