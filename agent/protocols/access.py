@@ -1,6 +1,7 @@
 """The commands on one tag, the same for every family."""
 
 import itertools
+import math
 
 from agent.model.commands import (
     GbRead,
@@ -17,6 +18,8 @@ from agent.protocols import gen2
 from agent.protocols.aiming import TRIES, Aimed, Aiming, answered, outcome_unknown, passing_failure
 from agent.protocols.driver import Action
 from agent.protocols.writing import EpcWrite, MemoryWrite
+
+_WARNING_S = 2.0
 
 
 class TagAccess(Aiming):
@@ -99,11 +102,13 @@ class TagAccess(Aiming):
         if not self.aims or arguments.new_epc == arguments.epc:
             return False
         misses = itertools.count(1)
+        until = math.inf if arguments.unique else self._now() + _WARNING_S
+
+        def again(failure: Failure) -> bool:
+            return failure.code != "no_tag" or (next(misses) < TRIES and self._now() < until)
+
         try:
-            self.retry(
-                lambda: self.find(epc, changing=False),
-                lambda failure: failure.code != "no_tag" or next(misses) < TRIES,
-            )
+            self.retry(lambda: self.find(epc, changing=False), again)
         except Failure as failure:
             if failure.code != "no_tag":
                 raise
