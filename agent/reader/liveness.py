@@ -11,9 +11,8 @@ from agent.reader.settings.reconciler import Reconciler
 
 _AFTER_START_S = 0.1
 _SPOT_CHECK_S = 5.0
-_DEAF_STARTS = 5
 _RESTORES = 6
-_REBOOTS, _REBOOTS_WITHIN_S = 3, 60.0
+_DEAF_STARTS, _REBOOTS, _WITHIN_S = 5, 3, 60.0
 _STEADY_S = 20.0
 _BACK_OFF_S = 5.0
 _RESETTING = (
@@ -40,7 +39,7 @@ class Liveness:
         self._doubted_at = self._spot_check_at = -math.inf
         self._started_at: float | None = None
         """Of a start since which nothing has been heard."""
-        self._deaf_starts = 0
+        self._deaf_starts: deque[float] = deque(maxlen=_DEAF_STARTS)
         self._reboots: deque[float] = deque(maxlen=_REBOOTS)
         self.start_at = -math.inf
         """A reader that resets at every start is given a rest until then."""
@@ -90,7 +89,8 @@ class Liveness:
 
     def working(self) -> None:
         """The reader has outlived its start."""
-        self._started_at, self._deaf_starts = None, 0
+        self._started_at = None
+        self._deaf_starts.clear()
 
     def probe(self) -> bool:
         self._probed_at = self._now()
@@ -172,6 +172,12 @@ class Liveness:
                 return not (self._reconciler.take_loss() or self._channel.fell_silent_since(began))
         return False
 
+    def keeps_witness(self) -> bool:
+        """Whether it still has the setting that a reboot would undo, if there is one."""
+        with suppress(Failure):
+            return not self._reconciler.witness_differs()
+        return False
+
     def review(self, reading: bool) -> None:
         if not reading:
             self._reset_at = self._now()
@@ -183,15 +189,18 @@ class Liveness:
 
     def _note_recovery(self) -> None:
         if self._started_at is not None:
-            self._started_at, self._deaf_starts = None, self._deaf_starts + 1
-            if self._deaf_starts >= _DEAF_STARTS:
+            self._started_at = None
+            if self._too_many(self._deaf_starts):
                 self.start_at = self._now() + _BACK_OFF_S
                 self._raise_alarm()
 
     def _note_reboot(self) -> None:
-        self._reboots.append(now := self._now())
-        if len(self._reboots) == _REBOOTS and now - self._reboots[0] < _REBOOTS_WITHIN_S:
+        if self._too_many(self._reboots):
             self._raise_alarm()
+
+    def _too_many(self, times: deque[float]) -> bool:
+        times.append(now := self._now())
+        return len(times) == times.maxlen and now - times[0] < _WITHIN_S
 
     def _raise_alarm(self) -> None:
         self._reset_at = self._now()

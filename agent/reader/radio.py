@@ -18,7 +18,7 @@ from agent.reader.liveness import Liveness
 from agent.reader.settings.reconciler import Reconciler
 from agent.tags.reading_clock import GRACE_S
 
-_RENEW_S = 1.5
+_RENEW_S, _ANTENNA_S = 1.5, 0.15  # A new start may go back to the first antenna.
 # For how long probes may go unanswered. Wi-Fi can stall for seconds, and then deliver everything.
 _PATIENCE_S, _NETWORK_PATIENCE_S, _BUSY_PATIENCE_S = 2.0, 6.0, 10.0
 _FIRST_REPEAT_S, _LAST_REPEAT_S = 2.0, 60.0
@@ -63,7 +63,7 @@ class Radio(Listener):
         self._reconnected = False
         """Tags that come now show that the connection before had hung."""
         self._sign_at = self._started_at = self._proven_at = now()
-        self._prove_from = self._repeat_stop_at = math.inf
+        self._prove_from = self._repeat_stop_at = self._ended_at = math.inf
         self._repeat_s = _FIRST_REPEAT_S
         driver.channel.listen(self)
 
@@ -109,9 +109,11 @@ class Radio(Listener):
 
     def read(self, options: InventoryOptions, timeout_s: float) -> None:
         if self.running:
-            wait_s = max(0.0, min(timeout_s, self.liveness.probe_at - self._now()))
-            if self._driver.poll(wait_s) and not self._fell_silent():
-                self._renew()
+            now = self._now()
+            if self._driver.poll(max(0.0, min(timeout_s, self.liveness.probe_at - now))):
+                self._ended_at = min(self._ended_at, now)
+                if not self._fell_silent():
+                    self._renew()
             self._look_after()
         elif self._now() < self.liveness.start_at:
             self.idle(timeout_s)
@@ -123,14 +125,16 @@ class Radio(Listener):
         self._troubles.report_disobedience(str(self._driver.unstoppable), self._now())
         self.read(options, timeout_s)
 
-    def read_round(self, options: InventoryOptions) -> None:
-        """On a shared line. The clock runs on through the other readers' turns."""
+    def read_round(self, options: InventoryOptions) -> bool:
+        """On a shared line; False if it passes. The clock runs on through the others' turns."""
         self._maintain()
-        if self._now() >= self.liveness.start_at and self._begin():
-            try:
-                self._driver.one_round(options)
-            finally:
-                self.running = False
+        if self._now() < self.liveness.start_at or not self._begin():
+            return False
+        try:
+            self._driver.one_round(options)
+        finally:
+            self.running = False
+        return True
 
     def idle(self, timeout_s: float) -> None:
         """Watches a reader that is not reading."""
@@ -161,12 +165,14 @@ class Radio(Listener):
 
     def halt(self) -> None:
         """Stops inventory for a moment; the next `read` starts it again."""
-        began = self._now()
-        if self.running:
+        began, was_running = self._now(), self.running
+        if was_running:
             self._driver.stop()
-            self.running = False
+            self.running, self._ended_at = False, min(self._ended_at, began)
             self.liveness.stopped()
         self._clock.stop(max(began, self._sign_at))
+        if was_running and self._silent_until_stopped() and self.liveness.probe():
+            self._take_for_deaf()
 
     def rest(self) -> None:
         """Turns the radio off, and says so again now and then: a stop can go unheard."""
@@ -219,7 +225,7 @@ class Radio(Listener):
             self._driver.renew()
 
     def _note_start(self) -> None:
-        self._started_at = self._now()
+        self._started_at, self._ended_at = self._now(), math.inf
         self._prove_from = min(self._prove_from, self._started_at)
         self._troubles.started()
         self.liveness.started()
@@ -231,12 +237,13 @@ class Radio(Listener):
             return
         now = self._now()
         silent_s = now - max(self._sign_at, self._started_at)
+        later_antennas_s = _ANTENNA_S * (self._driver.antennas_in_use - 1)
         if self._listens_over_network():
             self._listen_anew(now, silent_s)
         elif self._fell_silent():
             if probed:  # It answers again.
                 self._renew()
-        elif silent_s > _RENEW_S or self._departure_waits(now):
+        elif silent_s > _RENEW_S + later_antennas_s or self._departure_waits(now):
             self.liveness.spot_check(before_start=True)
             self._renew()
         else:
@@ -250,17 +257,34 @@ class Radio(Listener):
                     self.answers_while_reading = True
                 if self._now() >= self._prove_from and not self._listens_over_network():
                     self._prove()
+            elif self._silent_until_stopped():
+                self._take_for_deaf()
             return True
         if liveness.unheard_s > self._patience_s() or (
             self.answers_while_reading is False and self._departure_waits(self._now())
         ):
             # It is gone, or it is of a kind that hears nothing but a stop while it reads.
+            if self.answers_while_reading and self._driver.may_be_deaf:
+                self.answers_while_reading = None
             self.halt()
             self._driver.ping()
+        return False
+
+    def _silent_until_stopped(self) -> bool:
+        """Whether probes went unanswered during the last run, and none since it ended."""
+        silent_at = self._driver.channel.silent_at
+        during = self._started_at < silent_at <= self._ended_at < math.inf
+        may_be_deaf = self._driver.may_be_deaf and not self.answers_while_reading
+        return during and may_be_deaf and self._fell_silent()
+
+    def _take_for_deaf(self) -> None:
+        """It answers as soon as it is stopped. Once may be chance, so only the next time counts."""
+        self._ended_at = math.inf
+        if self.liveness.keeps_witness():
+            self.liveness.stopped()
             if self.answers_while_reading is False:
                 self._prove()
-            self.answers_while_reading = not self._driver.may_be_deaf
-        return False
+            self.answers_while_reading = False
 
     def _fell_silent(self) -> bool:
         """Whether it may have rebooted, and has not been heard to read since."""

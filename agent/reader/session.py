@@ -117,13 +117,13 @@ class Session:
             return due
         if (awake := allows(self._state, "run")) and self._order() != "stop":
             timeout_s = min(timeout_s, connected.input.watch())
-        reads = awake and self._order() == "run"
+        busy = reads = awake and self._order() == "run"
         try:
             with suppress(Unstoppable):  # Then it is still reading, and its reports still count.
                 if not reads:
                     self._idle(connected, 0 if self.shared else timeout_s)
                 elif self.shared:
-                    connected.radio.read_round(self._inventory(connected.driver))
+                    busy = connected.radio.read_round(self._inventory(connected.driver))
                 else:
                     if self.tags.presence.present or self.tags.scanning:
                         timeout_s = min(timeout_s, _CHORES_S)
@@ -137,7 +137,7 @@ class Session:
                     self.swap.review()
         except Failure as failure:
             self._fell_silent(failure)
-        return reads or not self.shared
+        return busy or not self.shared
 
     def follow_orders(self) -> ReaderState:
         """A reader that is awake counts as running until its radio is known to be off."""

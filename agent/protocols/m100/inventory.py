@@ -11,6 +11,7 @@ MODES: tuple[Mode, ...] = ("stream", "poll")
 
 _ROUNDS = 128
 _AGAIN_S = 0.5
+_LAPSE_S = 0.08
 _SILENCE_S = 0.35
 _QUIET_S = 0.04
 _STOPS = 6
@@ -21,7 +22,7 @@ class Inventory:
         self._channel = channel
         self._options = InventoryOptions()
         self._ask_at = 0.0
-        self._silent_since = math.inf
+        self._silent_since = self._lapse = math.inf
 
     def start(self, options: InventoryOptions, sure_at: float = math.inf) -> None:
         """If it may have rebooted since `sure_at`, `poll` offers the start again."""
@@ -37,12 +38,17 @@ class Inventory:
             return now() >= self._ask_at
         last_round_at = channel.round_at
         silent_at = last_round_at + _SILENCE_S + channel.link.delay_s
-        channel.pump(max(0.0, min(timeout_s, silent_at - now())))
+        # Some firmware ignores a request while it polls, so its rounds run out.
+        lapsed_at = silent_at - _SILENCE_S + _LAPSE_S if self._lapse != last_round_at else math.inf
+        channel.pump(max(0.0, min(timeout_s, min(silent_at, lapsed_at) - now())))
         if channel.round_at > last_round_at:  # Just now, so it has not reset.
             return not now() < self._ask_at < math.inf
         if now() >= silent_at:  # Even an empty field makes noise.
             self._silent_since, self._ask_at = last_round_at, math.inf
             channel.listener.doubt()
+        elif now() >= lapsed_at:  # Had it reset, it would still be deaf.
+            self._lapse = last_round_at
+            return True
         return False
 
     def renew(self) -> None:

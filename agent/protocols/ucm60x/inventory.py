@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from agent.model.errors import Failure
+from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions, Mode
 from agent.model.reads import TagRead
 from agent.protocols.a0.frames import Frame
@@ -24,6 +24,7 @@ _ONE_TAG_FAILED = frozenset({0x32, 0x37, 0x40, 0x42, 0x43, 0x50, *range(0x60, 0x
 _QUIET_S = 0.04
 _SHORTEST_ROUND_S = 0.05
 _LAPSE_S = 0.15
+_STAY_S = 0.14
 _SHARED_SILENCE_S = 0.5
 _SHARED_ROUNDS = 2
 
@@ -64,7 +65,7 @@ class Inventory:
         if (now := channel.link.now()) < self._ends_at():
             return False
         if now < self._round_ends:
-            self._lapses = True
+            self._lapses = not self._antennas.reader_cycles  # Haste would skip later antennas.
         else:
             self.stop()
         return True
@@ -78,6 +79,9 @@ class Inventory:
 
     def _ends_at(self) -> float:
         """On some firmware, "no tag" or "done" ends even a run that should have no end."""
+        if self._finite and self._radio_on:  # On other firmware it goes on to the next antenna.
+            quiet_at = self._channel.busy_at + _LAPSE_S + self._channel.link.delay_s
+            return max(self._round_ends, min(quiet_at, self._began + self._pass_s()))
         if self._lapsed_at and self._channel.busy_at > self._lapsed_at:
             self._lapsed_at = None
         if not self._lapsed_at:
@@ -85,22 +89,29 @@ class Inventory:
         lapse_ends = self._began + _SHORTEST_ROUND_S if self._lapses else self._lapsed_at + _LAPSE_S
         return min(self._round_ends, lapse_ends)
 
+    def _pass_s(self) -> float:
+        """How long a finite round may take in an empty field."""
+        antennas, switching = self._antennas, self._options.mode == "switch"
+        stays = len(antennas.in_use) if switching or antennas.reader_cycles else 1
+        return stays * self._options.rounds * (_STAY_S + switching * self._options.rest_ms / 1000)
+
     def one_round(self, options: InventoryOptions, sure_at: float) -> None:
         """A finite round on each antenna. Modes without an end are played by custom inventory."""
         mode = "switch" if options.mode == "switch" else "custom"
         data = options.data if options.mode == "custom" else "none"
         rounds = min(options.rounds, _SHARED_ROUNDS)
-        self._options = options.model_copy(update={"mode": mode, "data": data, "rounds": rounds})
+        brief = {"mode": mode, "data": data, "rounds": rounds, "period_ms": 0}
+        self._options = options.model_copy(update=brief)
         link = self._channel.link
+        silence_s = max(_SHARED_SILENCE_S, self._pass_s()) + link.delay_s
         for turn in range(
             len(self._antennas.in_use) if mode == "custom" and self._rotates() else 1
         ):
             self._turn = turn
             self._begin(True, sure_at)
-            while self._radio_on and self._round_ends == math.inf:
+            while self._radio_on and link.now() < self._ends_at():
                 self._channel.pump(_QUIET_S)
-                silent = link.now() - self._last_sign() > _SHARED_SILENCE_S + link.delay_s
-                if silent or link.now() - self._began > 10:
+                if link.now() - self._last_sign() > silence_s or link.now() - self._began > 10:
                     self._channel.listener.doubt()
                     break
             self.stop()
@@ -112,7 +123,8 @@ class Inventory:
             stopping.pause(self._channel)
             self._radio_on = False
             if self._options.mode == "buffer":
-                self._drain()
+                with suppress(NoAnswer):  # The tags stay in the buffer, and probes tell the rest.
+                    self._drain()
         self._antennas.restore()
 
     def _end_turn(self) -> None:

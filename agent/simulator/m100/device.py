@@ -40,6 +40,7 @@ class M100(Device):
         "select-as-request": "Answers 0B with the type of a request, as the manual prints it",
         "busy": "Answers nothing but a stop while it polls",
         "answers-while-polling": "Answers every command while it polls",
+        "runs-out": "Ignores a request for more rounds while it polls",
         "stubborn": "Ignores every other stop",
         "late-rounds": "Sends three more rounds after it has acknowledged a stop",
         "flaky": "One tag operation in five fails",
@@ -170,6 +171,8 @@ class M100(Device):
             case 0x27, [0x22, high, low]:
                 if not self.rounds_left:
                     self.start("polling", self._poll())
+                elif "runs-out" in self.quirks:
+                    return None
                 self.rounds_left = high * 256 + low
             case 0x28, []:
                 return self._stop()
