@@ -12,7 +12,7 @@ FOUR = {"antennas": [1, 2, 3, 4]}
 
 
 def sharing(*quirks, **table):
-    devices = [DEVICES["ucm60x"](quirks=("4-port", *quirks), address=n) for n in (1, 2)]
+    devices = [DEVICES["ucm60x"](quirks=("4-port", "in-turns", *quirks), address=n) for n in (1, 2)]
     for device in devices:
         device.timing = Timing(**vars(device.timing) | {"round_s": (0.1, 0.11)})
     readers = {"door": {"address": 1}, "hall": {"address": 2}}

@@ -60,11 +60,13 @@ class Inventory:
                 reader.reply(run.code, b"\x22")
             if not connected:
                 break
-            seen = [(t, n) for n in connected for t in reader.answering(n) if self._selected(t)]
-            if seen and "single-reads-one" in reader.quirks and not reader.ram.multi_tag:
-                seen = seen[:1]
-            yield from reader.round(seen, lambda tag, antenna: self._read(run, tag, antenna))
-            self._end_round(run, empty=not seen)
+            for ports in [[n] for n in connected] if "in-turns" in reader.quirks else [connected]:
+                seen = [(t, n) for n in ports for t in reader.answering(n) if self._selected(t)]
+                if seen and "single-reads-one" in reader.quirks and not reader.ram.multi_tag:
+                    seen = seen[:1]
+                yield from reader.round(seen, lambda tag, antenna: self._read(run, tag, antenna))
+                self._end_round(run, empty=not seen)
+            self._count_round(run)
         self.stop()
 
     def _end_round(self, run: Run, empty: bool) -> None:
@@ -77,10 +79,12 @@ class Inventory:
             reader.reply(run.code, b"\x36")
         elif run.code == 0x80:
             reader.reply(0x80, len(self._buffer).to_bytes(2))
+
+    def _count_round(self, run: Run) -> None:
         if run.rounds_left is not None:
             run.rounds_left -= 1
             if run.rounds_left <= 0:
-                reader.reply(run.code, bytes([run.end_status]))
+                self._reader.reply(run.code, bytes([run.end_status]))
                 self.run = None
 
     def _selected(self, tag: Tag) -> bool:

@@ -4,6 +4,7 @@ QUIRKS = {
     "old": "Revision v1.1.2: fewer commands, other layouts",
     "4-port": "A UCM608 with four antennas",
     "8-port": "A UCM608 with eight antennas",
+    "in-turns": "Takes a whole round for each antenna",
     "acknowledges": "Acknowledges every start and stop with status 10, not just 80 and 8A",
     "refuses-unknown": "Answers an unknown command with 11, not with silence",
     "stubborn": "Ignores every other stop",
