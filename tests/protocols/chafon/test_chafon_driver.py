@@ -1,4 +1,4 @@
-"""Both dialects, polled and active, under the real session in simulated time."""
+"""A polled unit of either dialect: finding, reading and settings."""
 
 import copy
 
@@ -6,39 +6,17 @@ import pytest
 
 from agent.protocols.chafon import FAMILY
 from agent.simulator.chafon import Chafon
-from agent.simulator.field import RESERVED, Field
-from tests.support.links import DeviceLink, connect, do, failing
-from tests.support.reading import reading
+from agent.simulator.field import Field
+from tests.protocols.chafon.units import (
+    DIALECTS,
+    alarm,
+    arrivals,
+    online,
+    started,
+)
+from tests.support.links import DeviceLink
 from tests.support.simulated import BRIDGE, Gateway
 from tests.support.site import EPC, OTHER
-
-GETTERS = {0x21, 0x36, 0x77}
-POLLED = 'work_mode = "polled"'
-DIALECTS = pytest.mark.parametrize("unit", [(), ("288",)], ids=["18", "288"])
-
-
-def online(*quirks, **table):
-    return reading("chafon", *quirks, **table)
-
-
-def started(device, **table):
-    gateway = Gateway(device, protocol="chafon", **table)
-    gateway.until(lambda: gateway.session.online)
-    gateway.run(3)
-    return gateway
-
-
-def codes(device):
-    return [device.code_of(request) for request in device.requests]
-
-
-def arrivals(gateway):
-    return [event for _, event in gateway.events if event["event"] == "arrived"]
-
-
-def alarm(gateway, name):
-    events = (event for _, event in gateway.events if event.get("alarm") == name)
-    return next(events, {}).get("message", "")
 
 
 @pytest.mark.parametrize("port", ["/dev/simulated", BRIDGE])
@@ -334,188 +312,3 @@ def test_an_active_unit_on_a_shared_line_is_named_and_its_tags_go_to_no_other_re
     gateway.run(20)
     assert "cannot share a line" in alarm(gateway, "settings_refused")
     assert [event["epc"] for event in arrivals(gateway) if event["reader"] == "door"] == [EPC]
-
-
-# Active mode.
-
-
-@DIALECTS
-def test_an_active_unit_is_only_asked_and_state_never_says_that_it_is_stopped(unit):
-    gateway = online(*unit, "active", inventory={"enabled": False})
-    device = gateway.device
-    assert POLLED in gateway.fail("stop")["message"]
-    assert POLLED in gateway.fail("read_tag", epc=EPC, bank="tid")["message"]
-    device.field.add(EPC)
-    gateway.run(30)
-    assert {state["inventory"] for _, state in gateway.states} == {"running"}
-    assert gateway.state["settings"]["work_mode"] == "timed" and arrivals(gateway)
-    assert POLLED in alarm(gateway, "inventory_failed") and not alarm(gateway, "reader_offline")
-    assert set(codes(device)) <= GETTERS
-
-    gateway.do("configure", settings={"work_mode": "polled"}, save=True)
-    gateway.run(3)
-    assert gateway.state["inventory"] == "stopped" and not device.transmitting
-    assert gateway.story(alarm="inventory_failed") == ["raised", "cleared"]
-    assert gateway.do("read_tag", epc=EPC, bank="epc", offset=2)["data"] == EPC
-
-
-@DIALECTS
-def test_an_active_unit_above_the_power_limit_says_so_and_its_tags_still_depart(unit):
-    gateway = online(*unit, "active", max_power_dbm=20, tags=[EPC])
-    gateway.device.field.remove(EPC)
-    assert gateway.until(lambda: "departed" in gateway.story()) < 6.5
-    assert gateway.state["inventory"] == "running"
-    assert "cannot be paused" in gateway.state["refused"]["max_power_dbm"]
-    assert POLLED in alarm(gateway, "inventory_failed") and not gateway.device.flash_writes
-
-
-@DIALECTS
-def test_an_active_unit_that_hangs_is_offline_and_its_tags_stay(unit):
-    gateway = online(*unit, "active", tags=[EPC])
-    gateway.device.hung = True
-    gateway.run(30)
-    gateway.device.power_cycle()
-    gateway.run(30)
-    assert gateway.story() == ["arrived", "raised", "cleared"] and alarm(gateway, "reader_offline")
-
-
-@pytest.mark.parametrize(
-    ("quirks", "words", "cure"),
-    [
-        (["wiegand"], "Wiegand", {"output": "rs232"}),
-        (["wiegand"], "Wiegand", {"work_mode": "polled"}),
-        (["part-of-epc"], "not whole EPCs", {"output_id": "epc"}),
-        (
-            ["wiegand", "part-of-epc"],
-            "Wiegand and are not",
-            {"output": "rs232", "output_id": "epc"},
-        ),
-        (["288", "part-of-epc"], "not whole EPCs", {"work_mode": "polled"}),
-    ],
-)
-def test_reports_that_are_of_no_use_are_named_with_their_cure(quirks, words, cure):
-    gateway = online(*quirks, tags=[EPC])
-    for message in (gateway.state["refused"]["mode"], alarm(gateway, "inventory_failed")):
-        assert words in message and all(f'{k} = "{v}"' in message for k, v in cure.items())
-    assert not arrivals(gateway) and set(codes(gateway.device)) <= GETTERS
-    gateway.do("configure", settings=cure, save=True)
-    gateway.run(10)
-    assert [event["epc"] for event in arrivals(gateway)] == [EPC]
-    assert not gateway.session.alarms.standing and gateway.device.flash_writes == 1
-
-
-def test_six_words_of_the_epc_bank_are_read_with_a_warning():
-    device = Chafon(quirks=["active"])
-    device.ram.output[1:4] = [1, 2, 6]
-    device.field.add(EPC)
-    gateway = started(device)
-    assert arrivals(gateway)[0]["epc"] == EPC and "96 bits" in alarm(gateway, "settings_refused")
-
-
-def test_a_change_of_the_work_mode_leaves_its_other_bytes_alone():
-    device = Chafon(quirks=["wiegand"])
-    device.ram.output = [0x08, 2, 3, 4, 9]
-    gateway = started(device)
-    change = {"buzzer": False, "work_mode": "triggered", "trigger_level": "high"}
-    gateway.do("configure", settings=change, save=True)
-    assert (device.flash.mode, device.flash.output) == (3, [0x0C, 2, 3, 4, 9])
-
-
-@DIALECTS
-def test_a_triggered_unit_reads_while_its_input_is_low(unit):
-    gateway = online(*unit, settings={"work_mode": "triggered"}, save=True, tags=[EPC])
-    assert not gateway.story()
-    gateway.device.input_high = False
-    gateway.run(1)
-    assert gateway.story() == ["arrived"]
-
-
-def test_an_active_288_takes_other_settings_only_on_its_way_in_or_out():
-    gateway = online("288", "active", save=True)
-    device = gateway.device
-    assert POLLED in gateway.fail("configure", settings={"power_dbm": 12})["message"]
-    assert set(codes(device)) <= GETTERS and gateway.do("get_state")["flash_writes"] == 0
-    gateway.do("configure", settings={"power_dbm": 12, "region": "eu", "work_mode": "polled"})
-    assert gateway.do("get_state")["settings"]["session"] == 0
-    gateway.do("configure", settings={"power_dbm": 14, "region": "us", "work_mode": "timed"})
-    state = gateway.do("get_state")
-    assert (device.flash.powers[0], device.flash.region, device.flash.mode) == (14, "us", 1)
-    assert "session" not in state["settings"] and not state["unsaved"]
-    assert device.flash_writes == state["flash_writes"] == 6
-
-
-def test_the_heartbeat_of_an_active_288_names_a_missing_antenna():
-    gateway = online("288", "active")
-    gateway.device.missing_antennas = {1}
-    gateway.until(lambda: "Antenna 1" in alarm(gateway, "antenna_missing"), 35)
-    gateway.run(100)
-    assert gateway.story() == ["raised"]
-
-
-@pytest.mark.parametrize(
-    ("quirks", "change", "shown"),
-    [
-        ((), {"mode": 1}, {"work_mode": "timed"}),
-        (("288",), {"mode": 1}, {"work_mode": "timed"}),
-        (("active",), {"mode": 0}, {"work_mode": "polled"}),
-        ((), {"powers": [9]}, {"power_dbm": 9}),
-    ],
-)
-def test_state_follows_what_another_program_has_saved(quirks, change, shown):
-    gateway = online(*quirks, tags=[EPC])
-    vars(gateway.device.flash).update(change)
-    gateway.device.power_cycle()
-    gateway.run(30)
-    assert gateway.state["settings"].items() >= shown.items()
-    assert gateway.story(epc=EPC) == ["arrived"] and not gateway.session.alarms.standing
-
-
-# Tags. What all families share is in test_tag_access.py.
-
-
-def bench(*quirks, seed=0):
-    device = Chafon(Field(seed), quirks)
-    return device, device.field.add(EPC), connect(FAMILY, device)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_a_longer_epc_with_the_same_beginning_is_never_touched(seed):
-    device, _, driver = bench(seed=seed)
-    longer = device.field.add(EPC + "0001")
-    write = {"epc": EPC, "bank": "user", "offset": 0, "data": "BEEF"}
-    assert failing(do, driver, "write_tag", **write).code == "invalid"
-    device.field.remove(EPC)
-    assert failing(do, driver, "write_tag", **write).code == "no_tag"
-    assert not any(longer.banks[3])
-
-
-@DIALECTS
-def test_long_writes_and_locks_of_all_areas_outlast_a_flaky_link(unit):
-    _, tag, driver = bench(*unit, "flaky")
-    data = bytes(range(128)).hex().upper()
-    do(driver, "write_tag", epc=EPC, bank="user", offset=0, data=data)
-    assert do(driver, "read_tag", epc=EPC, bank="user", words=64)["data"] == data
-    tag.banks[RESERVED][4:] = b"\x11" * 4
-    assert failing(do, driver, "lock_tag", epc=EPC, area="all").code == "access_denied"
-    do(driver, "lock_tag", epc=EPC, area="all", password="11111111")
-    locked = dict.fromkeys(("kill_password", "access_password", "epc", "user"), (True, False))
-    assert tag.locks == locked | {"tid": (True, True)}
-
-
-def test_what_a_request_cannot_name_is_refused_before_anything_is_written():
-    device, _, driver = bench()
-    for command, arguments in [
-        ("write_epc", {"new_epc": "12" * 32}),
-        ("write_tag", {"bank": "user", "offset": 255, "data": "BEEFBEEF"}),
-        ("read_tag", {"bank": "user", "antenna": 2}),
-    ]:
-        assert failing(do, driver, command, epc=EPC, **arguments).code == "invalid"
-    assert 0x03 not in codes(device)
-
-
-def test_a_late_answer_is_not_taken_for_that_of_the_next_read():
-    for skip in range(10):
-        device, tag, driver = bench()
-        device.once(0x02, 1.2, skip=skip)
-        word = do(driver, "read_tag", epc=EPC, bank="tid", words=1)["data"]
-        assert word == tag.banks[2][:2].hex().upper()
