@@ -48,7 +48,16 @@ class RetainedQueue:
     def failed(self, message: Message, cause: Cause, now: float, record_size: int) -> Retry | None:
         if not self.holds(message.topic):
             return None
-        return self.retries.fail(message.topic, cause, now, record_size)
+        retry = self.retries.fail(message.topic, cause, now, record_size)
+        if cause is Cause.CUT and retry.cuts > 1:
+            # At a connection each, a few dozen denied topics would leave none for events.
+            self.retries.pop(message.topic)
+            self.retries.put(message.topic, retry)  # Last, so that the others get their turn.
+            with self._lock:
+                waiting = [*map(str, self.retries.by_key), *self.unsent]
+            alike = (t for t in waiting if message._replace(topic=t).kind == message.kind)
+            self.retries.pause_together(alike, now)
+        return retry
 
     def retry_of(self, message: Message) -> Retry | None:
         return self.retries.by_key.get(message.topic)

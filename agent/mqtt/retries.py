@@ -1,7 +1,7 @@
 """When something that the broker did not take is tried again. No failure is final."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -91,6 +91,16 @@ class Retries:
         retry.fail(cause, now, record_size)
         self.put(key, retry)
         return retry
+
+    def pause_together(self, keys: Iterable[Hashable], now: float) -> None:
+        """Once the broker keeps hanging up on one of them, each further hang-up pauses them all."""
+        retries = {key: self.by_key.get(key) or Retry(Cause.CUT, cuts=1) for key in keys}
+        if any(retry.cuts >= _CUTS for retry in retries.values()):
+            repeats = sum(max(0, retry.cuts - 1) for retry in retries.values())
+            at = now + back_off_s(repeats - 1, *_PAUSES_AFTER_CUTS_S[Cause.TOPIC])
+            for key, retry in retries.items():
+                retry.at, retry.due = max(retry.at, at), False
+                self.put(key, retry)
 
     def end_pauses(self) -> None:
         for retry in self.by_key.values():

@@ -134,6 +134,23 @@ def test_a_hang_up_on_one_topic_is_not_held_against_larger_messages_on_others(de
     assert world.on("door/tag") and world.on("door/state") and world.on("door/response")
 
 
+def test_hang_ups_on_many_retained_topics_leave_connections_for_events():
+    world = World(lambda topic, _payload, _now: HANG_UP if topic.startswith("denied") else None)
+    world.tag("first", "arrived")
+    world.drain()
+    topics = [f"{'allowed' if n == 3 else 'denied'}/{n}/config" for n in range(300)]
+    for topic in topics:
+        world.outgoing.retain(topic, b"{}")
+    for number in range(200):
+        world.tag(number, "arrived")
+    world.drain(30)
+    world.run(600)
+    assert world.connections < 25 and topics[3] in {topic for _, topic, _ in world.delivered}
+    world.judge = None
+    world.run(70)
+    assert {topic for _, topic, _ in world.delivered} >= {*topics} and not world.alarms.standing
+
+
 @pytest.mark.parametrize("verdict", [TOO_LARGE, DROP, HANG_UP, "told"])
 def test_an_oversized_event_holds_up_its_own_tag_only(verdict):
     world = World(max_packet_bytes=600) if verdict == "told" else World(larger_than(600, verdict))
