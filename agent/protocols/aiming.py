@@ -138,7 +138,7 @@ class Aiming(ABC):
         try:
             self.retry(lambda: self.write(bank, offset, part, password), self.missed, changing=True)
         except Failure as failure:
-            if failure.code in ("access_denied", "invalid", "unsupported"):
+            if failure.code in ("access_denied", "invalid", "unsupported", "outcome_unknown"):
                 raise
             return failure
         return len(part) // 2

@@ -102,8 +102,14 @@ class R2000Access(TagAccess):
         replies = self._on_tags(command, data, self._epc)
         if others := [reply.epc for reply in replies if reply.epc != self._epc]:
             self._matched = None
+            if command is not commands.READ:
+                other = others[0].hex().upper()
+                message = (
+                    f"The reader also sent this to another tag, which it may have changed: {other}"
+                )
+                raise Failure("outcome_unknown", message)
             # A reboot loses the match, and a longer EPC that begins with this one passes it.
-            lost = command is commands.READ and not others[0].startswith(self._epc)
+            lost = not others[0].startswith(self._epc)
             if alone:
                 message = f"Another tag answered: {others[0].hex().upper()}"
                 raise Failure("reader_error", message, transient=lost and self._match_is_lost())
@@ -116,18 +122,11 @@ class R2000Access(TagAccess):
     def _on_tags(self, command: Command[TagReply], data: bytes, epc: bytes = b"") -> list[TagReply]:
         channel = self._channel
         try:
-            if (
-                self._silences
-            ):  # Replies come in order: once the version is in, no late one is left.
-                channel.ask(commands.GET_VERSION)
-            channel.point_at(self._antenna or self._named or self._in_use()[0])
-            if epc and (epc != self._matched or command is not commands.READ):
-                self._confirm_match(epc)
+            self._aim(epc, changing=command is not commands.READ)
         except NoAnswer as silence:  # No tag was touched, so the outcome is not in doubt.
             raise Failure("timeout", silence.message, transient=True) from None
         wait_s = min(_QUICK_S * 2**self._silences + _BYTE_S * len(data), command.timeout_s)
         repeatable = command in (commands.READ, commands.WRITE)
-        self._guard.check(doubt=self._silences > 0)
         try:
             replies = [channel.request(command, data, wait_s if repeatable else None)]
         except Failure as failure:
@@ -139,13 +138,23 @@ class R2000Access(TagAccess):
         self._silences = int(len(replies) < replies[0].tags)
         return replies
 
-    def _confirm_match(self, epc: bytes) -> None:
-        matched, self._matched = self._matched, None
-        if matched != epc:
-            self._channel.ask(commands.SET_MATCH, bytes([0, len(epc)]) + epc)
-        if self._match_is_lost():
-            raise Failure("reader_error", "The reader did not keep the EPC match", transient=True)
-        self._matched = epc
+    def _aim(self, epc: bytes, changing: bool) -> None:
+        """The match is read back last of all: a reboot during any later question would lose it."""
+        channel, new = self._channel, bool(epc) and epc != self._matched
+        if self._silences:  # Replies come in order: once the version is in, no late one is left.
+            channel.ask(commands.GET_VERSION)
+        channel.point_at(self._antenna or self._named or self._in_use()[0])
+        if new:
+            self._matched = None
+            channel.ask(commands.SET_MATCH, bytes([0, len(epc)]) + epc)
+        self._guard.check(doubt=self._silences > 0)
+        if new or changing:
+            self._matched = None
+            if self._match_is_lost():
+                raise Failure(
+                    "reader_error", "The reader did not keep the EPC match", transient=True
+                )
+            self._matched = epc
 
     def _match_is_lost(self) -> bool:
         return self._channel.ask(commands.GET_MATCH) != self._epc

@@ -22,6 +22,10 @@ class R2000Channel(RoundChannel[Frame]):
         super().__init__(link, self.frames)
         self._set: dict[int, bytes] = {}
         self._set_at = link.now()
+        self.overruns = False
+        """Whether a round has ever ended after it was given up."""
+        self.untroubled: set[int] = set()
+        """The antennas of a round of 8A that have reported no fault."""
         self.use_address(address)
 
     def use_address(self, address: int) -> None:
@@ -34,12 +38,16 @@ class R2000Channel(RoundChannel[Frame]):
     def notice(self, frame: Frame) -> bool:
         if frame.code not in REPORT_CODES:
             return False
+        self.overruns |= self.round_failed and not self.round and len(frame.data) > 2
         if len(frame.data) <= 2 and (code := frame.data[-1]) != status.SUCCESS:
             missing = code == status.ANTENNA_MISSING
             message = status.failure(code).message
             self.trouble("antenna_missing" if missing else "inventory_failed", message)
-        if len(frame.data) != 2:  # That is one antenna of several, and the round goes on.
+        if len(frame.data) != 2:
             self.end_round()
+        elif self.round:  # That is one antenna of several, and the round goes on with the others.
+            self.untroubled.discard(frame.data[0] + 1)
+            self.round_failed = not self.untroubled
         return True
 
     def keep(self, command: Command[None], data: bytes) -> None:

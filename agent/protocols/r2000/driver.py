@@ -20,6 +20,7 @@ from agent.protocols.rounds import Round, RoundDriver
 _BAUDS = {9600: 1, 19200: 2, 38400: 3, 115200: 4}
 _OUTPUTS = [3, 4]
 _QUICKEST_REPEAT_S, _SLOWEST_REPEAT_S, _SPARE_S = 0.03, 0.255, 0.4
+_MOST_SPARE_S = 1.0
 _SLOW_LINE_S = 0.02
 _SHARED_S = 0.1
 
@@ -85,6 +86,7 @@ class R2000Driver(RoundDriver):
         channel, options = self._channel, self.options
         repeats, length_s = self._size(antenna, brief)
         silence_s = _SPARE_S + min(_SLOWEST_REPEAT_S * repeats, 1.5 * length_s + 0.1)
+        silence_s = max(silence_s, _SLOWEST_REPEAT_S + _MOST_SPARE_S * channel.overruns)
         if self._has_fast_tid:
             with suppress(Failure):  # Reading goes on without it.
                 channel.keep(commands.SET_FAST_TID, b"\x8d" if options.data == "tid" else b"\0")
@@ -95,6 +97,7 @@ class R2000Driver(RoundDriver):
             data = session * bool(self._session) + bytes([repeats])
             return Round(command, data, silence_s, length_s)
         channel.forget(commands.SET_ANTENNA)
+        channel.untroubled = set(self.antennas)
         ports = 8 if self._session or max(self.antennas) > 4 else 4
         stays = b"".join(bytes([n - 1, 1]) for n in self.antennas).ljust(2 * ports, b"\xff")
         more = bytes(5) + session + bytes(4) if self._session else b""
