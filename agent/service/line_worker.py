@@ -85,9 +85,12 @@ class LineWorker(Worker):
 
     def _pass_on(self, speaking: Session, data: bytes) -> None:
         """A reader that overheats does not wait for its turn to say so."""
+        speaker = speaking.connected and speaking.connected.driver.identity.protocol
         for session in self._sessions:
-            if session is not speaking and session.connected:
-                session.connected.driver.channel.take(data)
+            driver = session.connected and session.connected.driver
+            # The frames of another family would count as noise.
+            if session is not speaking and driver and speaker in (None, driver.identity.protocol):
+                driver.channel.take(data)
 
     def _keep_open(self) -> None:
         """A connection can be dead without an error, and an adapter can be stuck."""

@@ -15,6 +15,7 @@ from agent.protocols.command import Command
 from agent.protocols.driver import Register
 
 _TEMPORARY = 0x80
+_EVERY_UNIT_DBM = 30
 
 
 class Registers:
@@ -26,6 +27,7 @@ class Registers:
         """The settings in it as the daemon last read them, unless it has written since."""
         self.ports = 1
         self.power_by_port = False
+        self._has_temporary_power = True
         self.deaf = False
         """A 288 in active mode takes no setter but that of its work mode."""
 
@@ -45,7 +47,11 @@ class Registers:
         mask = partial(_mask, ports=self.ports)
         antennas = self._register("antennas", commands.SET_ANTENNAS, mask, self._check_antennas)
         if not self.deaf:
-            power = replace(power, temporary=self._set_power_for_now)
+            power = replace(
+                power,
+                temporary=self._set_power_for_now,
+                temporary_takes=lambda _values: self._has_temporary_power,
+            )
             antennas = replace(antennas, temporary=self._set_antennas_for_now)
         return [*table, power, antennas]
 
@@ -86,7 +92,7 @@ class Registers:
     def _check_power(self, wanted: Values, _current: Values) -> Values:
         power = wanted["power_dbm"]
         powers = power if isinstance(power, list) else [power]
-        most = 30 if self.information["dialect"] == 18 else 33
+        most = _EVERY_UNIT_DBM if self.information["dialect"] == 18 else 33
         if any(dbm % 1 or dbm > most for dbm in powers):
             raise Failure("invalid", f"must be a whole number up to {most} on this reader")
         if len(set(powers)) == 1:
@@ -97,8 +103,14 @@ class Registers:
         return wanted
 
     def _set_power_for_now(self, wanted: Values, _current: Values) -> None:
-        powers = bytes(dbm | _TEMPORARY for dbm in _powers(wanted["power_dbm"]))
-        self._channel.ask(commands.SET_POWER, powers)
+        powers = _powers(wanted["power_dbm"])
+        try:
+            self._channel.ask(commands.SET_POWER, bytes(dbm | _TEMPORARY for dbm in powers))
+        except Failure as failure:
+            if failure.code == "invalid" and max(powers) <= _EVERY_UNIT_DBM:
+                self._has_temporary_power = False
+                failure.message += ". This reader may take it in flash: ask again with save = true"
+            raise
 
     def _check_antennas(self, wanted: Values, _current: Values) -> Values:
         if max(wanted["antennas"]) > self.ports:

@@ -5,8 +5,10 @@ import copy
 import pytest
 
 from agent.protocols.chafon import FAMILY
+from agent.protocols.chafon.frames import request
 from agent.simulator.chafon import Chafon
 from agent.simulator.field import Field
+from agent.simulator.r2000 import R2000
 from tests.protocols.chafon.units import (
     DIALECTS,
     alarm,
@@ -188,6 +190,16 @@ def test_a_small_288_has_no_temporary_power_and_stays_off_above_the_limit():
     assert gateway.state["inventory"] == "running" and gateway.device.flash.powers == [20]
 
 
+def test_a_288_that_refuses_a_temporary_power_takes_it_in_flash():
+    gateway = online("288")
+    device, handle = gateway.device, gateway.device.handle
+    device.handle = lambda r: handle(request(0, 0x2F, b"\x7f") if r[2:4] == b"\x2f\x92" else r)
+    assert "save = true" in gateway.fail("configure", settings={"power_dbm": 18})["message"]
+    assert not device.flash_writes
+    gateway.do("configure", settings={"power_dbm": 18}, save=True)
+    assert (device.flash.powers[0], device.flash_writes) == (18, 1)
+
+
 def test_the_limit_holds_for_the_power_of_every_port():
     device = Chafon(quirks=["ex10"])
     device.ram.powers = [10, 33, 10, 10]
@@ -302,6 +314,18 @@ def test_several_on_one_line_by_address():
     devices[0].field.remove(EPC)
     gateway.until(lambda: gateway.story(alarm="reader_offline") and gateway.story(epc=EPC)[1:], 30)
     assert gateway.story(epc=OTHER) == ["arrived"]
+
+
+def test_the_frames_of_another_family_on_its_line_are_no_noise():
+    devices = [Chafon(Field(1), baud=115200, address=1), R2000(Field(2), address=2)]
+    gateway = Gateway(*devices, readers={"door": {"address": 1}, "hall": {"address": 2}})
+    devices[0].field.add(EPC)
+    devices[1].field.add(OTHER)
+    gateway.run(15)
+    devices[0].field.remove(EPC)
+    gateway.run(10)
+    assert gateway.story(reader="door") == ["arrived", "departed"]
+    assert gateway.story(reader="hall") == ["arrived"]
 
 
 def test_an_active_unit_on_a_shared_line_is_named_and_its_tags_go_to_no_other_reader():
