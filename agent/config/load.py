@@ -155,8 +155,8 @@ def _with_password(mqtt: BrokerConfig) -> BrokerConfig:
 def _with_web_password(web: WebConfig) -> WebConfig:
     if not (web.enabled and web.password_file):
         return web
-    password = _read_password(web.password_file)
-    if not password.strip() or "\n" in password:
+    password = _read_password(web.password_file).strip()
+    if not password or "\n" in password:
         raise ConfigError(f"password_file: {web.password_file} must hold one line, the password.")
     return web.model_copy(update={"password": SecretStr(password)})
 

@@ -49,7 +49,7 @@ def test_a_mistake_is_named_without_the_password(tmp_path, web, cause):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_password_file_may_come_from_any_editor(tmp_path, encoding):
-    (tmp_path / "secret").write_bytes("Tür 3\r\n".encode(encoding))
+    (tmp_path / "secret").write_bytes("Tür 3 \r\n \r\n".encode(encoding))
     web = load(written(tmp_path, password_file="secret")).web
     assert web.password.get_secret_value() == "Tür 3"
 

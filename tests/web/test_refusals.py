@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import socket
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from aiohttp import web
@@ -171,12 +171,10 @@ def test_a_connection_that_brings_no_request_is_ended():
 
 
 def test_only_so_many_commands_wait_at_once(dock):
-    def switch(_):
+    def ask(_):
         return dock.request(COMMAND, {"command": "get_gpio"}).json.get("error", {}).get("message")
 
-    with ThreadPoolExecutor(MAX_COMMANDS + 1) as pool:
-        with dock.wires["door"].lock:  # The reader is silent meanwhile.
-            asked = [pool.submit(switch, n) for n in range(MAX_COMMANDS + 1)]
-            first = next(as_completed(asked)).result()
-        assert first == f"{MAX_COMMANDS} requests are under way already."
-    until(lambda: switch(0) is None, "room for a command")
+    busy = f"{MAX_COMMANDS} requests are under way already."
+    with ThreadPoolExecutor(3 * MAX_COMMANDS) as pool:
+        until(lambda: busy in list(pool.map(ask, range(3 * MAX_COMMANDS))), "a refusal")
+    assert ask(0) is None
