@@ -97,7 +97,9 @@ class Sender:
         """Some brokers hang up on a client that is too fast."""
         if hung_up and len(self._in_flight.sent) > 1:
             self._pace.refused(self._in_flight.oldest_at, now)
-        for message, _, _ in self._in_flight.sent.values():
+        # Several heartbeats can be in flight, and it is still one connection that ended on them.
+        sent = self._in_flight.sent.items()
+        for message in {m.topic if m.retain else mid: m for mid, (m, _, _) in sent}.values():
             self._outgoing.failed(message, Cause.CUT, "the connection ends each time")
         self._outgoing.end(self.idle)
 

@@ -251,3 +251,15 @@ def test_a_long_answer_that_a_connection_ends_on_takes_its_like_with_it():
     world.run(2)
     world.tag(1, "arrived")
     assert world.drain() < 1 and world.on("door/response") == [b"written"]
+
+
+def test_one_lost_connection_is_no_refusal_however_many_heartbeats_were_on_it():
+    world = World(lambda *_: DROP)
+    for number in range(4):
+        world.outgoing.retain(f"{PREFIX}heartbeat", b"%d" % number)
+        world.run(0.01)
+    assert len(world.sent) == 4
+    world.judge = None
+    world.cut(hung_up=False)
+    world.run(1)
+    assert world.on("heartbeat") == [b"3"] and world.alarms.raised == 0
