@@ -91,12 +91,14 @@ class Copy(NamedTuple):
         totals = Totals.unpack(data[:_TOTALS_BYTES])
         return cls(totals, Unwritten(*_unpack(data[_TOTALS_BYTES:], 3))) if totals else None
 
-    def write(self, database: Path) -> None:
+    def write(self, database: Path, sync: bool = False) -> None:
         """In place, which most file systems allow when they are full."""
         flags = os.O_WRONLY | os.O_CREAT | os.O_NONBLOCK
         file = os.open(f"{database}{COPY_SUFFIX}", flags, 0o600)
         try:
             os.write(file, self.totals.pack() + _pack(*self.unwritten))
+            if sync:
+                os.fsync(file)
         finally:
             os.close(file)
 

@@ -101,6 +101,21 @@ def test_a_power_cut_keeps_what_was_synced_and_is_no_damage(disk, site, door):
     assert site.published("alarm") == []
 
 
+def test_a_power_cut_does_not_bring_back_a_loss_that_was_averted(disk, site, door):
+    site.start()
+    site.wait("door/tag", epc=EPC)
+    disk.fill()
+    for number in range(20):
+        door.field.add(f"{number:024X}")
+    database = site.config["state_dir"] / "outbox.db"
+    until(lambda: Copy.read(database).unwritten.tags > 10, "the count beside the file")
+    subprocess.run(["sync", "--file-system", disk.folder], check=True, timeout=60)
+    disk.free()
+    site.wait("alarm", alarm="storage_failed", event="cleared")
+    disk.cut_power(site.daemon.kill)
+    assert not any(Copy.read(database).unwritten)
+
+
 def test_a_power_cut_takes_what_was_not_synced(disk):
     """Or the test above would show nothing."""
     (disk.folder / "file").write_text("only in the page cache")
