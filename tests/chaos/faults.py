@@ -1,54 +1,28 @@
-"""The faults. Each is a generator that yields how long it lasts, and heals when resumed."""
+"""Faults of network, reader and clock. Each yields how long it lasts, and heals when resumed."""
 
 import contextlib
-import resource
-import shutil
-import sqlite3
+import re
 import struct
-import sys
-import time
-from pathlib import Path
 
-from tests.support.program import Daemon
+from tests.chaos.record import CLOCK_OFFSETS
+from tests.support import limits
 
-KINDS = ("kill", "broker", "uplink", "unplug", "hang", "reboot", "noise", "disk", "clock")
-DISTURB_READING = frozenset({"kill", "unplug", "hang", "reboot", "noise"})
+NETWORK = ("broker", "uplink", "quota", "lost_acks", "slow")
+READER = ("unplug", "hang", "reboot", "noise")
+_EVENT_ID = re.compile(rb'"id":"([^"]+)","seq"')
 
 
 class Faults:
+    KINDS = (*NETWORK, *READER, "clock")
+
     def __init__(self, site, reader, random, record):
         self._site, self._reader, self._random, self._record = site, reader, random, record
         self._uplink = site.uplink()
-        self._offset = site.folder / "clock-offset"
-        self._offset.write_bytes(bytes(8))
-        self._disk_healed_at = 0.0
-        # The log goes through a pipe, so that a full disk does not silence it.
-        piped = ("bash", "-c", 'exec "$@" 2> >(cat >&2)', "-")
-        launcher = (*piped, sys.executable, Path(__file__).with_name("launcher.py"), self._offset)
-        self.daemon = site.daemon = Daemon(site.config_file, launcher=launcher)
-
-    def possible(self, kind, active):
-        """What a kill finds only in memory, on a full disk, is lost: that is a stated limit."""
-        if kind in active or (kind in ("kill", "disk") and {"kill", "disk"} & active):
-            return False
-        if kind != "kill":
-            return True
-        lines = [line for line in self.daemon.log.splitlines() if '"storage_failed"' in line]
-        sound = not lines or "alarm cleared" in lines[-1]
-        return sound and time.monotonic() - self._disk_healed_at > 1.5
-
-    def kill(self):
-        assert self.daemon.kill() == -9, f"the daemon had ended by itself:\n{self.daemon.log}"
-        copy = self._site.folder / "after-kill"
-        shutil.rmtree(copy, ignore_errors=True)
-        with contextlib.suppress(FileNotFoundError):
-            shutil.copytree(self._site.config["state_dir"], copy)
-            with contextlib.closing(sqlite3.connect(copy / "outbox.db")) as database:
-                if database.execute("PRAGMA user_version").fetchone()[0]:
-                    rows = database.execute("SELECT payload FROM outbox")
-                    self._record.committed += [payload for (payload,) in rows]
-        yield self._random.uniform(0, 0.5)
-        self.daemon.start()
+        self._uplink.judge = self._judge
+        self._judges = []
+        self._silences = 0
+        self.clock_file = site.folder / "clock-offset"
+        self.clock_file.write_bytes(bytes(8))
 
     def broker(self):
         self._site.broker.stop()
@@ -56,9 +30,43 @@ class Faults:
         self._site.broker.start()
 
     def uplink(self):
+        with self.silence():
+            yield self._random.uniform(0.1, 3)
+
+    @contextlib.contextmanager
+    def silence(self):
+        self._silences += 1
         self._uplink.silent = True
-        yield self._random.uniform(0.1, 3)
-        self._uplink.silent = False
+        yield
+        self._silences -= 1
+        self._uplink.silent = self._silences > 0
+
+    def quota(self):
+        draw = self._random
+        kind = draw.choice((limits.Quota, limits.SlidingQuota, limits.BucketQuota))
+        verdict = draw.choice((limits.DROP, limits.QUOTA_EXCEEDED))
+        yield from self._judged(kind(draw.choice((2, 5, 10)), verdict))
+
+    def lost_acks(self):
+        share, seed = self._random.choice((0.2, 0.5, 1)), self._random.random()
+        yield from self._judged(limits.Sometimes(share, limits.LOSE_ACK, seed=seed))
+
+    def _judged(self, judge):
+        self._judges = [*self._judges, judge]
+        yield self._random.uniform(1, 4)
+        self._judges = [other for other in self._judges if other is not judge]
+
+    def _judge(self, topic, payload, now):
+        verdict = next(filter(None, (judge(topic, payload, now) for judge in self._judges)), None)
+        if verdict not in (None, limits.LOSE_ACK) and (event := _EVENT_ID.search(payload)):
+            self._record.refused.append(event[1].decode())
+        return verdict
+
+    def slow(self):
+        self._uplink.bytes_per_s = self._random.choice((1000, 2500, 10_000))
+        self._uplink.ack_delay_s = self._random.choice((0, 0.2, 0.8))
+        yield self._random.uniform(1, 5)
+        self._uplink.bytes_per_s, self._uplink.ack_delay_s = None, 0
 
     def unplug(self):
         self._site.wires["door"].unplug()
@@ -77,24 +85,19 @@ class Faults:
         yield 0.5
 
     def noise(self):
-        """Random bytes, cut reports, and reports of a stranger with one bit wrong."""
+        """Lost and garbled frames, random bytes, cut reports, and reports with one bit wrong."""
+        draw, reported = self._random, self._reader.reported
+        self._reader.faults.noise(0.2)
         for _ in range(10):
-            body = bytes.fromhex("A0190089013000") + self._random.randbytes(12)
-            body += bytes.fromhex("E60DF4B20DC46A")
-            report = bytearray(body + bytes([-sum(body) & 0xFF]))
-            report[self._random.randrange(len(report))] ^= 1 << self._random.randrange(8)
-            choices = (self._random.randbytes(40), body[: self._random.randrange(1, 18)], report)
-            self._site.wires["door"].inject(self._random.choice(choices))
+            frame = reported[-1].frame if reported else bytes(8)
+            spoilt = bytearray(frame)
+            spoilt[draw.randrange(len(frame))] ^= 1 << draw.randrange(8)
+            choices = (draw.randbytes(40), frame[: draw.randrange(1, len(frame))], spoilt)
+            self._site.wires["door"].inject(draw.choice(choices))
             yield 0.03
-
-    def disk(self):
-        pid, unlimited = self.daemon.process.pid, resource.RLIM_INFINITY
-        resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, unlimited))
-        yield self._random.uniform(0.3, 3)
-        resource.prlimit(pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
-        self._disk_healed_at = time.monotonic()
+        self._reader.faults.noise(0)
 
     def clock(self):
-        with self._offset.open("r+b") as file:
-            file.write(struct.pack("d", self._random.choice((-1.5e9, -3600, 0, 60, 3e8))))
+        with self.clock_file.open("r+b") as file:
+            file.write(struct.pack("d", self._random.choice(CLOCK_OFFSETS)))
         yield 0

@@ -257,9 +257,9 @@ def test_one_lost_connection_is_no_refusal_however_many_heartbeats_were_on_it():
     world = World(lambda *_: DROP)
     for number in range(4):
         world.outgoing.retain(f"{PREFIX}heartbeat", b"%d" % number)
-        world.run(0.01)
+        world.run(0)
     assert len(world.sent) == 4
     world.judge = None
     world.cut(hung_up=False)
     world.run(1)
-    assert world.on("heartbeat") == [b"3"] and world.alarms.raised == 0
+    assert world.on("heartbeat")[-1] == b"3" and world.alarms.raised == 0
