@@ -180,7 +180,10 @@ class Device(ABC):
 
     def report(self, frame: bytes, epc: bytes, antenna: int) -> None:
         """Sends the frame that tells of a read."""
-        self.reported.append(Report(self.now, epc, antenna, frame, self.emit(frame)))
+        spoilt = happens(self.faults.spoilt_reports, self.random)
+        sent = self.random.choice([b"", garble(frame, self.random)]) if spoilt else frame
+        intact = self.emit(sent) and not spoilt if sent else False
+        self.reported.append(Report(self.now, epc, antenna, frame, intact))
 
     # What a test or the console does to it.
 

@@ -20,6 +20,8 @@ class Faults:
     lost_frames: float = 0.0
     """The share of replies and reports that never reach the host."""
     garbled_frames: float = 0.0
+    spoilt_reports: float = 0.0
+    """The share of tag reports alone that are lost or garbled."""
     refused: set[int] = field(default_factory=set)
     """The command codes that it answers with an error."""
     power_range: tuple[float, float] | None = None
@@ -34,6 +36,10 @@ class Faults:
     """Each round has a tag that cannot be reported properly, in the families that show this."""
     planned: dict[int | None, deque[Mishap | None]] = field(default_factory=dict)
     """For the next requests with a code, or with any."""
+
+    @property
+    def hears_odd_tag(self) -> bool:
+        return self.odd_tag and not self.radio_deaf
 
     def of_request(self, code: int, draw: random.Random) -> Mishap | None:
         if planned := self.planned.get(code) or self.planned.get(None):

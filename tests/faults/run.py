@@ -64,6 +64,8 @@ class Run:
         drawn = draw.sample(known, min(len(known), draw.choice([0, 0, 1, 2])))
         if "mute" in drawn:  # It can only be listened to, so it must stream to the host.
             drawn = ["mute"] * case.is_default_mode
+        if "no-66" in drawn:  # A refusal of 66 would be taken for a passing one, and it pauses.
+            drawn = [quirk for quirk in drawn if quirk != "refuses-unknown"]
         quirks = tuple(sorted(drawn if quirks is None else quirks))
         self.profile = profile(case.family, quirks)
         self.cannot_aim = case.family in _CANNOT_AIM

@@ -63,7 +63,9 @@ def test_a_port_in_telnet_mode_is_named(family):
     gateway.port.bridge.telnet = True
     assert gateway.until(lambda: raised(gateway, "line_garbled")) < 6
     assert "rfc2217://" in raised(gateway, "line_garbled")["message"]
-    gateway.run(60)
+    for _ in range(6):
+        gateway.device.once(None, "ignore")
+        gateway.run(10)
     gateway.port.bridge.telnet = False
     gateway.run(40)
     assert gateway.story() == [*["arrived"] * 3, "raised", "cleared"]

@@ -129,3 +129,18 @@ def test_records_that_all_fail_raise_an_alarm_under_a_reader_that_is_only_listen
     gateway = reading("id01", "mute", tags=[EPC, OTHER])
     gateway.device.faults.garbled_frames = 1
     gateway.until(lambda: gateway.story(alarm="line_garbled"), timeout_s=15)
+
+
+def test_an_m100_keeps_its_channel_through_a_change_of_region():
+    gateway = reading("m100", settings={"region": "eu", "channel": 3})
+    gateway.do("configure", settings={"region": "us"})
+    assert (gateway.device.ram.region, gateway.device.ram.channel) == (2, 3)
+
+
+def test_a_second_reboot_at_any_step_of_setting_an_m100_up_again_is_noticed():
+    for number in range(1, 25):
+        gateway = reading("m100", settings=SETTINGS | {"channel": 3})
+        gateway.device.reboot()
+        reboot_at(gateway.device, number)
+        gateway.run(12)
+        assert {(t.power, t.region) for t in gateway.device.transmissions} == {(18, "eu")}, number

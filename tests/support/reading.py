@@ -11,7 +11,9 @@ MODES = [
 
 
 def reading(family, *quirks, baud=None, port="/dev/simulated", pack_s=0, tags=(), **table):
+    """A few reports are lost or garbled. For requests and replies too, add `faults.noise`."""
     device = DEVICES[family](quirks=quirks, baud=baud)
+    device.faults.spoilt_reports = 0.01
     for epc in tags:
         device.field.add(epc)
     gateway = Gateway(device, port=port, protocol=family, **table)

@@ -1,5 +1,6 @@
 """The radio's settings, as registers. None of them outlasts the module's power."""
 
+from contextlib import suppress
 from functools import partial
 
 from agent.model.errors import Failure
@@ -44,9 +45,11 @@ class Registers:
             table.append(register(names, commands.GET_RECEIVER)(self._set_receiver, _check_gains))
         return table
 
-    def _set_region(self, wanted: Values, _current: Values) -> None:
+    def _set_region(self, wanted: Values, current: Values) -> None:
         code = unknown.data(wanted["region"]) or bytes([BANDS[wanted["region"]].code])
         self._channel.ask(commands.SET_REGION, code)
+        with suppress(Failure):  # A module may drop its channels, which the region may also lack.
+            self._set_channels({n: current[n] for n in ("channel", "channels") if n in current}, {})
 
     def _read_channel(self) -> Values:
         """While the module hops, its channel is only where it happens to be."""

@@ -53,6 +53,7 @@ class GarbledLineAlarm:
         counts = self._counts()
         recent = counts.since(self._seconds[-2])
         self.blinding = recent.doubled > 0 or recent.bad - recent.odd >= max(3, recent.good)
+        self.blinding |= counts.since(self._seconds[0]).doubled >= _BAD_FRAMES  # Through a pause.
         if now - self._sampled_at >= 1:
             self._sampled_at = now
             self._seconds.append(counts)

@@ -63,7 +63,7 @@ def _round(reader: "Chafon", antenna: int, scan_s: float, tid: slice | None) -> 
         yield seconds
         if late := reader.now >= ends:
             break
-    if reader.faults.odd_tag:  # Its EPC has length zero.
+    if reader.faults.hears_odd_tag:  # Its EPC has length zero.
         found.append((b"", b"\0\x50" if reader.is_288 else b"\0"))
     if found or reader.is_288:
         reader.end_round(lambda: send(0x02 if late else 0x01))
@@ -91,7 +91,7 @@ def active(reader: "Chafon") -> Task:
     while reader.ram.mode:
         antennas = reader.antennas() if reader.scanning else []
         yield from reader.round([(t, n) for n in antennas for t in reader.answering(n)], read)
-        if reader.faults.odd_tag and reader.scanning:
+        if reader.faults.hears_odd_tag and reader.scanning:
             reader.send(0xEE, 0, b"\1\0\x50" if reader.is_288 else b"")
         if reader.is_288 and reader.now >= beat_at:
             beat_at = reader.now + _HEARTBEAT_S

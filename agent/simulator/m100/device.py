@@ -266,7 +266,7 @@ class M100(Device):
         return [] if jammed else self._in_round(self.ram.select_mode == ALWAYS)
 
     def _end_round(self, tags: list[Tag]) -> None:
-        if self.faults.odd_tag:
+        if self.faults.hears_odd_tag:
             self.send(2, 0x22, _ODD_TAG)
         elif not tags:
             self.send(1, 0xFF, b"\x20" if "channels-busy" in self.quirks else b"\x15")

@@ -54,7 +54,7 @@ class Inventory:
                 continue
             reader.on_air = antenna
             reader.hop()
-            if reader.faults.odd_tag:  # A blank tag, whose EPC has no length.
+            if reader.faults.hears_odd_tag:  # A blank tag, whose EPC has no length.
                 reader.reply(run.code, reader.place(antenna) + bytes([0, 0, 70]))
             tags = [(tag, antenna) for tag in reader.answering(antenna) if not tag.gb]
             reader.beeps += (0, bool(tags), len(tags))[reader.flash.buzzer]

@@ -71,7 +71,7 @@ class Inventory:
 
     def _end_round(self, run: Run, empty: bool) -> None:
         reader = self._reader
-        if reader.faults.odd_tag and run.code != 0x80:
+        if reader.faults.hears_odd_tag and run.code != 0x80:
             no_epc = bytes([run.antennas[0], 0, 0]) + self._radio(-70, 0)
             reader.reply(run.code, _TOO_LITTLE_MEMORY if run.data_kind else no_epc)
         elif empty and reader.quirks & {"reports-empty", "ends-when-empty"}:
