@@ -144,3 +144,17 @@ def test_a_second_reboot_at_any_step_of_setting_an_m100_up_again_is_noticed():
         reboot_at(gateway.device, number)
         gateway.run(12)
         assert {(t.power, t.region) for t in gateway.device.transmissions} == {(18, "eu")}, number
+
+
+def test_an_id01s_other_words_are_not_taken_for_a_tid_that_they_resemble():
+    gateway = reading("id01", tags=[EPC, OTHER])
+    gateway.device.field.tags[0].banks[2][4] = 0xE2
+    assert "2 tags" in gateway.fail("read_tag", epc=EPC, bank="tid", words=4)["message"]
+
+
+def test_an_r2000s_refusal_is_not_taken_for_its_power_of_17_dbm():
+    gateway = reading("r2000", "refuses-unknown", settings={"power_dbm": 17})
+    gateway.start()
+    gateway.until(lambda: gateway.session.online)
+    gateway.do("configure", settings={"power_dbm": 18})
+    assert gateway.state["settings"]["power_dbm"] == gateway.device.radio().power == 18

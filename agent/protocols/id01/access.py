@@ -124,7 +124,18 @@ class Id01Access(TagAccess):
             with suppress(Failure):
                 self.single_out(target, changing=False)
                 self._tid_right = self.fetch("tid", 0, len(tid) // 2, b"") == tid
-        return None if self._tid_right is False else tid
+        if self._tid_right is None and self._others_begin_like_tids(epc):
+            return tid
+        return tid if self._tid_right else None
+
+    def _others_begin_like_tids(self, epc: bytes) -> bool:
+        """Among several tags 80 cannot check AA, but two rarely have the same luck."""
+        channel, firsts = self._channel, []
+        with suppress(Failure):
+            answers = (channel.ask(commands.IDENTIFY) for _ in range(_LOOKS))
+            for other in sorted({read.epc for read in answers if read} - {epc})[:3]:
+                firsts.append(self.retry(partial(channel.request, commands.READ_TID, other))[0])
+        return bool(firsts) and all(first in _TID_CLASSES for first in firsts)
 
     def write_tag(self, arguments: WriteTag) -> Result:  # type: ignore[override]
         self._check_place(arguments.bank, arguments.offset, len(arguments.data) // 4)

@@ -12,6 +12,7 @@ from agent.protocols.r2000 import commands, replies, status
 from agent.protocols.r2000.channel import RESTART_S, R2000Channel
 
 LEAST_RETURN_LOSS_DB = 3
+_FAILED = 0x11
 _DOCUMENTED_FROM_DBM = 20
 
 
@@ -24,7 +25,8 @@ class Registers:
         power = channel.ask(commands.GET_POWER)["power_dbm"]
         if channel.knows(commands.GET_POWER_8):
             ports = channel.ask(commands.GET_POWER_8)["power_dbm"]
-            if ports == power or isinstance(ports, list):  # Otherwise it was a status.
+            # One byte may be a status, and "failed" looks like 17 dBm.
+            if isinstance(ports, list) or (ports == power and power != _FAILED):
                 self.get_power, power = commands.GET_POWER_8, ports
         setter, single = commands.SET_TEMPORARY_POWER, isinstance(power, int)
         # Setting the power that it has changes nothing.

@@ -10,6 +10,7 @@ from agent.protocols.channel import Channel
 _WINDOW_S = 10
 _BAD_SECONDS, _BAD_FRAMES, _BAD_SHARE = 3, 10, 0.2
 _DOUBLED_SECONDS = 3
+_PAUSE_S = 5
 _CLEAN_S = 20.0
 _NOISE = (
     "Frames from the reader keep failing their checks. Check the cable, its ground and length, "
@@ -53,7 +54,8 @@ class GarbledLineAlarm:
         counts = self._counts()
         recent = counts.since(self._seconds[-2])
         self.blinding = recent.doubled > 0 or recent.bad - recent.odd >= max(3, recent.good)
-        self.blinding |= counts.since(self._seconds[0]).doubled >= _BAD_FRAMES  # Through a pause.
+        # A lost request makes a pause in which nothing fails, and telnet mode is still on.
+        self.blinding |= counts.since(self._seconds[-min(len(self._seconds), _PAUSE_S)]).doubled > 2
         if now - self._sampled_at >= 1:
             self._sampled_at = now
             self._seconds.append(counts)

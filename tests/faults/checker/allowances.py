@@ -98,6 +98,14 @@ class Allowances:
         return self._history.spans(*kinds) | self.booting
 
     @cached_property
+    def like_an_empty_field(self):
+        """A reader that cannot be asked, and has no reference tag, is as silent when it is down."""
+        history = self._history
+        if "mute" not in history.quirks or "reference" in history.table["tags"]:
+            return Spans()
+        return (history.spans("hang", "weak_supply") | self.booting).grown(after=ON_THE_WAY_S)
+
+    @cached_property
     def refusing(self):
         """A reader cannot be made to take a setting. It reads on, if the alarm says so; and that
         is raised only once the command that met the refusal has ended."""

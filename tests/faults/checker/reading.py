@@ -62,7 +62,7 @@ def a_still_tag_does_not_depart(history, allowed):
     working = history.radio_on("inventory").grown(after=_BETWEEN_ROUNDS_S) - allowed.blind
     reports, needed_s = intact_reports(history), history.table["tags"]["depart_after_s"]
     for at, epc in history.tag_events("departed"):
-        if epc in history.still_tags:
+        if epc in history.still_tags and at not in allowed.like_an_empty_field:
             heard = [t for t in reports[epc] if t < at - ON_THE_WAY_S and t not in allowed.blind]
             missed_s = working.seconds(max(heard, default=0), at)
             if missed_s < needed_s - 0.2:
