@@ -3,7 +3,7 @@
 import { get, Poller } from "./api.js";
 import { $, setMood, setText } from "./dom.js";
 import { whyNoTags } from "./live.js";
-import { newPlot, Signal } from "./signal.js";
+import { newPlot, Signal, STALE_S } from "./signal.js";
 import { signalRow, TagList } from "./tag_list.js";
 import { Tone } from "./tone.js";
 import { activity, isReading, number } from "./words.js";
@@ -11,7 +11,7 @@ import { activity, isReading, number } from "./words.js";
 export function aimView(page) {
   const plot = $("#aim-plot").appendChild(newPlot());
   let target = null;
-  let signal, best, tone, wakeLock;
+  let signal, best, tone, wakeLock, overdue;
 
   const list = new TagList($("#aim-tags"), {
     row: signalRow,
@@ -24,6 +24,7 @@ export function aimView(page) {
     () => get("tag", target),
     showTag,
     (error) => {
+      clearTimeout(overdue);
       showRead(null, [error.status === 403 ? error.message : "No connection", "bad"]);
     },
   );
@@ -40,6 +41,8 @@ export function aimView(page) {
   }
 
   function showTag({ name, epc, read }) {
+    clearTimeout(overdue); // A request that hangs takes longer to fail than a value stays true.
+    overdue = setTimeout(() => showRead(null, ["Waiting", "warn"]), STALE_S * 1000);
     setText($("#aim-name"), name || epc);
     if (read) setText($("#aim-detail"), `Antenna ${read.antenna}`);
     const [doing, mood] = activity(page.reader);
@@ -88,6 +91,7 @@ export function aimView(page) {
   function leave() {
     list.stop();
     poller.stop();
+    clearTimeout(overdue);
     setTone(false);
     wakeLock?.then((lock) => lock?.release());
   }

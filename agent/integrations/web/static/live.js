@@ -18,8 +18,8 @@ function eventRow(event, severalReaders) {
     left: `left ${event.zone}`,
   };
   const what = event.alarm
-    ? `Alarm ${event.event}: ${alarmTitle(event.alarm)}`
-    : `${event.name ?? event.epc} ${verbs[event.event] ?? event.event}`;
+    ? [`Alarm ${event.event}: ${alarmTitle(event.alarm)}`]
+    : [element("bdi", {}, event.name ?? event.epc), ` ${verbs[event.event] ?? event.event}`];
   const where =
     severalReaders &&
     event.reader &&
@@ -29,7 +29,7 @@ function eventRow(event, severalReaders) {
     "li",
     {},
     element("time", { className: "muted", dateTime: event.time }, time),
-    element("span", {}, what, where),
+    element("span", {}, ...what, where),
   );
 }
 

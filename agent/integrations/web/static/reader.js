@@ -10,6 +10,11 @@ export function readerView(page) {
   const settings = settingsForm(page);
   const outputs = outputsCard(page);
   const run = $("#run button");
+  let wasOnline;
+
+  function clearAnswers() {
+    for (const output of $("#reader-view").querySelectorAll("output")) output.textContent = "";
+  }
 
   function showIdentity({ state, bad_frames }) {
     const facts = [
@@ -31,6 +36,8 @@ export function readerView(page) {
 
   function update() {
     const { reader } = page;
+    if (reader.online && !wasOnline) clearAnswers(); // They spoke of a reader that was away.
+    wasOnline = reader.online;
     const unsaved = (reader.state.unsaved ?? []).map(settingLabel);
     setText($("#reader-name"), reader.name);
     setMood($("#reader-activity"), activity(reader));
@@ -48,7 +55,7 @@ export function readerView(page) {
   }
 
   function enter() {
-    for (const output of $("#reader-view").querySelectorAll("output")) output.textContent = "";
+    clearAnswers();
     settings.enter();
   }
 

@@ -96,7 +96,13 @@ export function settingsForm(page) {
   }
 
   /** Resolves to null if the user backs out. */
-  async function send({ name, state }, settings) {
+  async function send({ name, online, state }, settings) {
+    // It would wait, and then be refused when nobody is there to confirm it.
+    const inFlash = state.limits?.needs_save?.find((key) => (settings[key] ?? null) !== null);
+    if (inFlash && !online)
+      throw new Error(
+        `${settingLabel(inFlash)} is kept in flash. Apply it when the reader is back.`,
+      );
     try {
       return await command(name, "configure", { settings });
     } catch (error) {
@@ -114,7 +120,7 @@ export function settingsForm(page) {
     const result = await send(page.reader, settings);
     if (!result) return "";
     start();
-    if (result.pending) return "Noted. It is applied when the reader is back.";
+    if (result.pending) return "Noted. It is sent when the reader is back.";
     return result.warning ?? (result.saved ? "Applied and saved." : "Applied.");
   }
 

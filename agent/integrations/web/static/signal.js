@@ -1,6 +1,6 @@
 // A tag's signal over the last while, and its plot.
 
-const STALE_S = 1.5;
+export const STALE_S = 1.5;
 const WINDOW_MS = 20000;
 const GAP_MS = 1500;
 const RATE_MS = 1000;
