@@ -73,6 +73,8 @@ class History:
     calms: list = field(default_factory=list)
     left: dict = field(default_factory=dict)
     """When each tag that came by left the field."""
+    came: list = field(default_factory=list)
+    """When a passing tag entered the field."""
     openings: list = field(default_factory=list)
     """When the daemon opened its port."""
 

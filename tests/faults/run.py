@@ -198,6 +198,7 @@ class Run:
     def _pass_by(self, after_s, seconds):
         epc = self.new_epc()
         self.device.field.pass_by(epc, self.now + after_s, seconds)
+        self.history.came.append(self.now + after_s)
         self.history.left[epc] = self.now + after_s + seconds
 
     def _strike(self, name):

@@ -54,9 +54,9 @@ def no_other_tag_changes(history, allowed):
                 yield command.sent, f"{command.name} for {command.target} changed {epc}"
 
 
-def ok_is_true(history, _allowed):
+def ok_is_true(history, allowed):
     for command in _accesses(history):
-        if not command.ok:
+        if not command.ok or allowed.another_tag_came(command):
             continue
         body, banks = command.body, command.after[command.target]
         if command.name == "write_epc":

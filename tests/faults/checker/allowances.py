@@ -124,6 +124,13 @@ class Allowances:
         looks = Spans((t.start, t.end) for t in sent if t.end - t.start < ON_THE_WAY_S / 4)
         return history.busy("read_tag", "write_tag", "write_epc") - (streaming - looks.grown(0.02))
 
+    def another_tag_came(self, command):
+        """A reader that cannot aim reaches a tag that comes after its last count."""
+        came = (
+            command.answered - ON_THE_WAY_S / 2 < at < command.answered for at in self._history.came
+        )
+        return "any_tag" in command.body and any(came)
+
     def passes_the_checksum(self, at):
         """With a checksum of one byte, the remains of several spoilt frames can look like one."""
         recent = (r for r in self._history.reports if at - ON_THE_WAY_S < r.at <= at)
