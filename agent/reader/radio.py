@@ -24,6 +24,7 @@ _PATIENCE_S, _NETWORK_PATIENCE_S, _BUSY_PATIENCE_S = 2.0, 6.0, 10.0
 _FIRST_REPEAT_S, _LAST_REPEAT_S = 2.0, 60.0
 _RECONNECT_S = 60.0
 _LISTEN_S = 1.2
+_LOOK_S = 0.1
 _SILENT_ROUNDS = 3
 
 
@@ -62,7 +63,7 @@ class Radio(Listener):
         self._early: list[TagRead] | None = []
         self._reconnected = False
         """Tags that come now show that the connection before had hung."""
-        self._sign_at = self._started_at = self._proven_at = now()
+        self._sign_at = self._started_at = self._proven_at = self._look_at = now()
         self._prove_from = self._repeat_stop_at = self._ended_at = math.inf
         self._repeat_s = _FIRST_REPEAT_S
         driver.channel.listen(self)
@@ -114,7 +115,9 @@ class Radio(Listener):
                 self._ended_at = min(self._ended_at, now)
                 if not self._fell_silent():
                     self._renew()
-            self._look_after()
+            if self._sign_at <= now or now >= self._look_at:  # Seldom while reports pour in.
+                self._look_at = now + _LOOK_S
+                self._look_after()
         elif self._now() < self.liveness.start_at:
             self.idle(timeout_s)
         elif self._begin():
@@ -281,7 +284,7 @@ class Radio(Listener):
         """It answers as soon as it is stopped. Once may be chance, so only the next time counts."""
         self._ended_at = math.inf
         if self.liveness.keeps_witness():
-            self.liveness.stopped()
+            self.liveness.working()
             if self.answers_while_reading is False:
                 self._prove()
             self.answers_while_reading = False
