@@ -1,5 +1,5 @@
 #!/bin/sh
-# A small certificate authority for a fleet. It works in the current folder; see docs/broker.md.
+# A small certificate authority for a fleet. It works in the current folder; see docs/reference/broker.md.
 set -eu
 umask 077
 export LC_ALL=C.UTF-8

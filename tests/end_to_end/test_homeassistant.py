@@ -102,7 +102,7 @@ def test_each_family_gets_what_it_can_do_and_its_controls_work(site):
 
 
 def test_the_documented_acl_is_enough(site):
-    manual = (Path(__file__).parents[2] / "docs" / "broker.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/broker.md").read_text()
     lines = [line.replace("dock-3", "dock") for line in manual.splitlines()]
     ours = [line for line in lines if line.startswith("topic ") and "homeassistant/" in line]
     acl = site.folder / "acl"

@@ -16,7 +16,7 @@ from tests.support.program import PROGRAM, environment, run
 from tests.support.site import EPC
 from tests.support.waiting import until
 
-GUIDE = Path(__file__).parents[2] / "docs" / "record.md"
+GUIDE = Path(__file__).parents[2] / "docs/reference/record.md"
 FIGURES = "300000000000000000000001"
 TOPIC = "uhf2mqtt/dock/door/tag"
 

@@ -106,7 +106,7 @@ def test_a_scan_runs_a_stopped_reader_for_its_time():
 
 
 def test_the_architecture_page_shows_this_table():
-    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/developers/architecture.md").read_text()
     for trigger, (sources, to) in TRANSITIONS.items():
         listed = ", ".join(state for state in ReaderState if state in sources)
         assert (
