@@ -20,6 +20,16 @@ def _host(host: str) -> str:
         raise ValueError("must be an IP address of this machine, or 0.0.0.0 for all") from None
 
 
+def _proxy(address: str) -> str:
+    try:
+        parsed = ipaddress.ip_address(address.strip())
+    except ValueError:
+        parsed = None
+    if parsed is None or parsed.is_unspecified:
+        raise ValueError("must be the one IP address that the proxy connects from")
+    return str(parsed)
+
+
 def _host_name(name: str) -> str:
     if not re.fullmatch(r"[a-z0-9_.-]{1,253}", name := name.strip().lower().rstrip(".")):
         raise ValueError("must be a host name alone, such as dock-3.example.com")
@@ -37,6 +47,8 @@ class WebConfig(Model):
         list[Annotated[str, AfterValidator(_host_name)]], Field(max_length=32), LISTED
     ] = Field(default_factory=list)
     """Further names under which browsers reach the page."""
+    trusted_proxy: Annotated[str, AfterValidator(_proxy)] | None = None
+    """A proxy that does the login, as Home Assistant's ingress does. It alone is served."""
 
     @property
     def url(self) -> str:
@@ -49,7 +61,10 @@ class WebConfig(Model):
             raise ValueError("has both password and password_file; keep one")
         if self.password is not None and not self.password.get_secret_value().strip():
             raise ValueError("has an empty password")
-        if not (self.password or self.password_file or ipaddress.ip_address(self.host).is_loopback):
+        has_password = self.password or self.password_file
+        if has_password and self.trusted_proxy:
+            raise ValueError("has a trusted_proxy, which does the login; remove the password")
+        if not (has_password or self.trusted_proxy or ipaddress.ip_address(self.host).is_loopback):
             raise ValueError(
                 "has a host that other machines can reach, and so needs password or password_file"
             )

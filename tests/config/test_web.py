@@ -36,6 +36,10 @@ def test_loopback_needs_no_password(tmp_path, host):
         ({"password_file": "absent"}, "web: password_file: Cannot read"),
         ({"password": "hunter2", "password_file": "empty"}, "keep one"),
         ({"password": ["hunter2"]}, "web.password must be text"),
+        ({"trusted_proxy": "192.0.2.1", "password": "hunter2"}, "remove the password"),
+        ({"trusted_proxy": "192.0.2.0/24"}, "web.trusted_proxy must be the one IP address"),
+        ({"trusted_proxy": "0.0.0.0"}, "web.trusted_proxy must be the one IP address"),
+        ({"trusted_proxy": "", "host": "0.0.0.0"}, "web.trusted_proxy must be the one IP address"),
         ({"hostnames": "https://dock-3"}, "a host name alone"),
     ],
 )

@@ -59,5 +59,6 @@ def test_what_the_full_example_sets_is_the_default():
 def test_the_lines_that_are_commented_out_are_valid(name):
     table = uncommented((FOLDER / name).read_text())
     table["mqtt"] |= {"url": "mqtts://localhost", "password_file": None}
-    table.get("web", {}).pop("password_file", None)
+    for other_login in ("password_file", "trusted_proxy"):
+        table.get("web", {}).pop(other_login, None)
     assert Config.model_validate(table).readers["door"].settings.power_dbm == 20

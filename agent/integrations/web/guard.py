@@ -28,6 +28,7 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+?)\.?)(?::[0-9]{1,5})?")
 
 class Guard:
     def __init__(self, config: WebConfig) -> None:
+        self._proxy = config.trusted_proxy
         self._names = {"localhost", *config.hostnames}
         if config.password:  # Anybody on the network can answer for these, so not without one.
             own = socket.gethostname().lower()
@@ -36,13 +37,8 @@ class Guard:
 
     def check(self, request: web.Request) -> None:
         """Raises the refusal, if there is one."""
-        host = request.headers.get("Host", "").lower()
-        if not self._is_ours(host):
-            raise web.HTTPMisdirectedRequest(
-                text=f'This gateway does not answer to "{shown(host)}". '
-                "Use its IP address, or add the name to web.hostnames."
-            )
-        if "Upgrade" in request.headers and "websocket" in request.headers["Upgrade"].lower():
+        host = self._checked_host(request).lower()
+        if "websocket" in request.headers.get("Upgrade", "").lower():
             raise web.HTTPForbidden(text="This page has no WebSocket.")
         # A link from elsewhere may lead to the page itself, which holds no data.
         if request.path != "/" and _is_from_elsewhere(request, host):
@@ -50,6 +46,23 @@ class Guard:
         # No form can send this type, and another site's script may not without our consent.
         if request.method == "POST" and request.content_type != "application/json":
             raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+
+    def _checked_host(self, request: web.Request) -> str:
+        """The host in the browser's address bar.
+
+        Behind `trusted_proxy` any will do: a name that is pointed at the proxy has no login there.
+        """
+        host = request.headers.get("Host", "")
+        if self._proxy:
+            if request.remote != self._proxy:
+                raise web.HTTPForbidden(text="This page is served through its proxy alone.")
+            return request.headers.get("X-Forwarded-Host", host).partition(",")[0].strip()
+        if not self._is_ours(host.lower()):
+            raise web.HTTPMisdirectedRequest(
+                text=f'This gateway does not answer to "{shown(host)}". '
+                "Use its IP address, or add the name to web.hostnames."
+            )
+        return host
 
     def _is_ours(self, host: str) -> bool:
         """Another site can point its own name at this machine, but cannot own an address."""
