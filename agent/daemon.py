@@ -3,6 +3,7 @@
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 import structlog
 
@@ -26,6 +27,7 @@ from agent.mqtt.requests import RequestTopics
 from agent.mqtt.topics import Topics
 from agent.service import logs, reload
 from agent.service.garbage import GarbageCollection
+from agent.service.health_file import HealthFile
 from agent.service.heartbeat import Health
 from agent.service.readers import Readers
 from agent.service.systemd import Notifier
@@ -41,13 +43,16 @@ _STALLED_FOR_GOOD_S = 120.0
 class Daemon:
     """`load` reads the configuration again, for SIGHUP."""
 
-    def __init__(self, config: Config, load: Callable[[], Config]) -> None:
+    def __init__(
+        self, config: Config, load: Callable[[], Config], health_file: Path | None = None
+    ) -> None:
         self._config = config
         self._load = load
         self._notifier = Notifier()
         self._wakeup = Wakeup()
         self._stop = self._reload = False
         folder.claim(config.state_dir)
+        self._health_file = HealthFile(health_file)
 
         self._store = Store(config.state_dir, config.outbox.max_mb, config.outbox.sync_s)
         self._bus: list[Subscriber] = []
@@ -116,6 +121,7 @@ class Daemon:
             healthy = self._supervise(workers, garbage)
         finally:
             self._notifier.send("STOPPING=1")
+            self._health_file.show(progress=False)
             self._shut_down()
         for worker in workers:
             if worker.error:
@@ -142,7 +148,9 @@ class Daemon:
                 log.error("the state folder is gone; ending, so that systemd makes it anew")
                 return False
             slowest = max(workers, key=lambda worker: worker.overdue_s)
-            if slowest.overdue_s <= 0:
+            progress = slowest.overdue_s <= 0
+            self._health_file.show(progress)
+            if progress:
                 reported = None
                 self._notifier.status(self._health.summary())
                 if self._notifier.watchdog_s:

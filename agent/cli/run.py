@@ -4,13 +4,25 @@ import importlib
 import signal
 import sys
 import types
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
 from agent.cli.options import ConfigFile
 
 
-def command(config: ConfigFile = None) -> None:
+def command(
+    config: ConfigFile = None,
+    health_file: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            envvar="HEALTH_FILE",
+            help="Made anew each second while no thread is stuck. `rm FILE` is a health check.",
+        ),
+    ] = None,
+) -> None:
     """Run the daemon."""
     # Loading takes seconds on a small Pi, and a signal may come before the daemon can take it.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
@@ -32,7 +44,7 @@ def command(config: ConfigFile = None) -> None:
         names.keep(loaded.names_file, first.state_dir)
         return loaded
 
-    daemon = Daemon(first, load_again)
+    daemon = Daemon(first, load_again, health_file)
     names.keep(first.names_file, first.state_dir)
     raise typer.Exit(daemon.run())
 

@@ -15,29 +15,12 @@ import structlog
 from agent.config.models import LogConfig
 from agent.service import logs, systemd
 from systemd import journal
+from tests.service import hanging
 from tests.support.program import PROGRAM, Daemon, environment
 from tests.support.site import EPC
 from tests.support.waiting import until
 
 FED = "WATCHDOG=1"
-
-# The daemon, except that a thread hangs at its next beat while a file holds its name.
-HANGING = """
-import os, pathlib, time
-from agent.cli import main
-from agent.model.worker import Worker
-
-order, beat = pathlib.Path(os.environ["HANG"]), Worker.beat
-
-def hang_or_beat(self, *promise):
-    while order.read_text() == self.name:
-        beat(self, -1)
-        time.sleep(0.05)
-    beat(self, *promise)
-
-Worker.beat = hang_or_beat
-main()
-"""
 
 
 class Listener:
@@ -118,7 +101,7 @@ def test_the_watchdog_starves_while_any_thread_is_stuck(site, manager, address):
     order = site.folder / "hang"
     order.touch()
     env = {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "200000", "HANG": str(order)}
-    daemon = site.launch(Daemon(site.config_file, env, (sys.executable, "-c", HANGING)))
+    daemon = site.launch(Daemon(site.config_file, env, (sys.executable, hanging.__file__)))
     site.wait("door/tag")
     parts = ["store", "broker", f"line {site.wires['door'].port}"]
     for part in parts:
