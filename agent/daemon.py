@@ -106,12 +106,12 @@ class Daemon:
 
             yield WebPage(config, self._readers, self._health)
 
-    def run(self) -> int:
+    def run(self, with_broker: bool = True) -> int:
         """Runs until a signal or the death of any part. Returns the exit status."""
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._on_signal)
         workers = [self._store, self._connection, *self._readers.recorders, *self._readers.lines]
-        workers += self._their_workers
+        workers = [w for w in workers + self._their_workers if with_broker or w != self._connection]
         garbage = GarbageCollection()
         for worker in workers:
             worker.start(self._wakeup.set)
