@@ -74,9 +74,12 @@ class Database:
             )
         self._db.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 2000;"
-            "PRAGMA journal_size_limit = 4194304; PRAGMA cache_size = -1024;"
+            "PRAGMA journal_size_limit = 4194304;"
             f"PRAGMA temp_store = MEMORY; PRAGMA synchronous = {2 if sync_each_commit else 1}"
         )
+        # A small cache is full within minutes, so memory levels off; the kernel caches the rest.
+        # A large commit may exceed it up to 1 MB, or it would write some pages twice.
+        self._db.executescript("PRAGMA cache_size = -128; PRAGMA cache_spill = 900")
         # Debian's SQLite would write zeros over every delivered message.
         self._db.execute("PRAGMA secure_delete = OFF")
         if not self.format:
