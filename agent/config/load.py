@@ -115,6 +115,8 @@ def _with_files(config: Config, file: Path | None, names_file: NamesFile | None)
         paths = {key: value for key, value in model if isinstance(value, Path)}
         return {key: folder / os.path.expanduser(path) for key, path in paths.items()}  # noqa: PTH111
 
+    state_dir = config.state_dir
+
     key = "mqtt"
     try:
         mqtt = _with_password(config.mqtt.model_copy(update=absolute(config.mqtt)))
@@ -122,6 +124,8 @@ def _with_files(config: Config, file: Path | None, names_file: NamesFile | None)
         config = config.model_copy(update={**absolute(config), "mqtt": mqtt})
         if names_file is None:
             return config
+        key = "state_dir"
+        _check_home(state_dir, folder)
         key = "web"
         web = _with_web_password(config.web.model_copy(update=absolute(config.web)))
         config = config.model_copy(update={"web": web})
@@ -136,6 +140,16 @@ def _with_files(config: Config, file: Path | None, names_file: NamesFile | None)
     except ConfigError as error:
         raise type(error)(f"{file or 'environment'}: {key}: {error}") from None
     return config.model_copy(update={"names": names | config.names})
+
+
+def _check_home(state_dir: Path, folder: Path) -> None:
+    """A `~` that stands for nothing must not become a folder. One that 0.1.0 made stays in use."""
+    path = os.path.expanduser(state_dir)  # noqa: PTH111
+    if path.startswith("~") and not exists(folder / path):
+        raise ConfigError(
+            f"{path} begins with a home folder that is not known. Set state_dir, or "
+            f"{PREFIX}STATE_DIR, to a folder that this user may write to."
+        )
 
 
 def _with_password(mqtt: BrokerConfig) -> BrokerConfig:
