@@ -25,7 +25,7 @@ from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.publisher import Publisher
 from agent.mqtt.requests import RequestTopics
 from agent.mqtt.topics import Topics
-from agent.service import logs, reload
+from agent.service import gateway_name, logs, reload
 from agent.service.garbage import GarbageCollection
 from agent.service.health_file import HealthFile
 from agent.service.heartbeat import Health
@@ -55,6 +55,7 @@ class Daemon:
         self._health_file = HealthFile(health_file)
 
         self._store = Store(config.state_dir, config.outbox.max_mb, config.outbox.sync_s)
+        gateway_name.warn_if_changed(config.gateway, self._store.notes)
         self._bus: list[Subscriber] = []
         self._events = EventEmitter(self._store, config.gateway, self._bus)
         alarms = Alarms(self._events)

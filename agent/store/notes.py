@@ -290,6 +290,7 @@ ANSWER = Kind("answer/", Response)
 # By reader, a slash, and its uuid if it has one.
 BROKEN_UPGRADE = Kind("upgrade/", BrokenUpgrade)
 # One for the gateway.
+GATEWAY: Kind[str] = Kind("gateway", TopicPart)  # Its name in the last run.
 READERS = Kind("readers", list[TopicPart])
 ZONE_LAYOUT = Kind("zone_layout", list[ZoneAntenna])
 OVERFLOW = Kind("overflow", Overflow)
