@@ -6,6 +6,7 @@
 Values come in the environment (PORT, BROKER, ...), where other users cannot read them.
 """
 
+import contextlib
 import json
 import os
 import re
@@ -14,9 +15,12 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from pydantic import TypeAdapter, ValidationError
+
 from agent.config.broker import parse_url
 from agent.config.models import check_port
 from agent.model.errors import ConfigError
+from agent.model.settings import Region
 
 HERE = Path(__file__).resolve().parent
 CERTIFICATES = {"ca_file": "ca.pem", "cert_file": "client.pem", "key_file": "client.key"}
@@ -30,7 +34,7 @@ password_file = "web_password"
 
 
 def write_config(folder: Path, given: Mapping[str, str]) -> None:
-    values = {"port": _port(given["PORT"])}
+    values = {"port": _port(given["PORT"]), "region": _region(given.get("REGION", ""))}
     values |= {key: given.get(key.upper(), "") for key in ("gateway", "username")}
     values |= {key: name for key, name in CERTIFICATES.items() if given.get(key.upper())}
     if url := given.get("BROKER"):
@@ -74,6 +78,13 @@ def _port(port: str) -> str:
     if "://" not in port and port.startswith(("/tmp/", "/var/tmp/", "/home/", "/root/")):
         raise ConfigError("--port is in a folder that the service cannot see. Use /dev or /run.")
     return port
+
+
+def _region(region: str) -> str:
+    with contextlib.suppress(ValidationError):
+        if not region or (region := TypeAdapter(Region).validate_python(region)) != "custom":
+            return region
+    raise ConfigError("--region must be eu, us, cn, cn800 or kr. Set others in the configuration.")
 
 
 def _replace_line(text: str, key: str, value: str) -> str:

@@ -6,18 +6,19 @@ PATH=/usr/sbin:/usr/bin:/sbin:/bin
 
 usage() {
     cat <<'END'
-Install:    sudo deploy/install.sh --port PORT [--broker URL] [OPTION...]
+Install:    sudo deploy/install.sh --port PORT --region REGION [--broker URL] [OPTION...]
 Upgrade:    sudo deploy/install.sh
 Uninstall:  sudo deploy/install.sh --uninstall [--purge]
 
 These make the configuration, if there is none yet or with --reconfigure:
   --port PORT           /dev/serial/by-id/..., /dev/serial0, socket://HOST:PORT, rfc2217://HOST:PORT
+  --region REGION       the radio rules where you are: eu, us, cn, cn800 or kr; default: the reader's
   --broker URL          mqtt://, mqtts://, ws:// or wss://; default: mqtt://localhost:1883
   --username NAME       on a terminal, its password is asked for
   --gateway NAME        default: the host name
   --reader NAME         default: door
   --web                 serve the web page to the network on port 8099, with a new password
-  --config FILE         a finished configuration, in place of the six above
+  --config FILE         a finished configuration, in place of the options above
   --reconfigure         replace the configuration, and keep the old one as config.toml.old
 
 These are copied whenever they are given:
@@ -53,7 +54,10 @@ say() { printf '%s\n' "$*"; }
 has() { [[ -n ${given[$1]:-} ]]; }
 booted() { [[ -d /run/systemd/system ]]; }
 writes_config() { [[ ! -e $CONFIG ]] || has reconfigure; }
-describes_config() { has port || has broker || has username || has gateway || has reader || has web; }
+
+describes_config() {
+    has port || has region || has broker || has username || has gateway || has reader || has web
+}
 
 fail() {
     say "$2" >&2
@@ -74,8 +78,8 @@ parse() {
             [[ $1 == "$option" ]] || fail 2 "$option takes no value."
             given[${option#--}]=yes
             ;;
-        --port | --broker | --username | --gateway | --reader | --config | --password-file | \
-            --ca-file | --cert-file | --key-file)
+        --port | --region | --broker | --username | --gateway | --reader | --config | \
+            --password-file | --ca-file | --cert-file | --key-file)
             if [[ $1 == *=* ]]; then
                 given[${option#--}]=${1#*=}
             elif (($# > 1)) && [[ $2 != --* ]]; then
@@ -102,7 +106,7 @@ check_options() {
     fi
     ! has purge || fail 2 "--purge needs --uninstall."
     if has config && describes_config; then
-        fail 2 "--config takes the place of --port, --broker, --username, --gateway, --reader and --web."
+        fail 2 "--config takes the place of --port, --region and the others that make a configuration."
     fi
     for option in config password-file ca-file cert-file key-file; do
         file=${given[$option]:-/dev/null}
@@ -169,6 +173,7 @@ configure() {
             PORT=${given[port]} BROKER=${given[broker]:-} USERNAME=${given[username]:-} \
                 GATEWAY=${given[gateway]:-} READER=${given[reader]:-} CA_FILE=${given[ca-file]:-} \
                 CERT_FILE=${given[cert-file]:-} KEY_FILE=${given[key-file]:-} WEB=${given[web]:-} \
+                REGION=${given[region]:-} \
                 "$release/bin/python" -I "$SOURCE/deploy/configure.py" config "$work"
         fi
         [[ ! -e $CONFIG ]] || put $CONFIG $CONFIG.old 600
@@ -319,6 +324,9 @@ install_or_upgrade() {
     fi
     if [[ -e $work/web_password ]]; then
         say "Web page: http://$HOSTNAME.local:8099/. For its password: sudo cat $WEB_SECRET"
+    fi
+    if [[ -e $work/config.toml ]] && ! grep -q '"region": ' "$work/checked.json"; then
+        say "No region is set, so the reader keeps its own, which may not be legal where you are."
     fi
     say "Configuration: $CONFIG. Log: journalctl -fu $NAME"
 }

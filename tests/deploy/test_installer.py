@@ -100,6 +100,8 @@ def test_a_password_in_the_url_is_kept_out_of_the_file(tmp_path, given, url, use
         ({"PORT": "socket://localhost"}, "--port must be"),
         ({"BROKER": "http://me:hunter2@localhost"}, "--broker must begin"),
         ({"USERNAME": "a\nb"}, "cannot be printed"),
+        ({"REGION": "mars"}, "--region must be"),
+        ({"REGION": "custom"}, "--region must be"),
         ({"READER": "a]\n[b"}, "--reader must be"),
     ],
 )
@@ -107,6 +109,13 @@ def test_a_bad_value_writes_no_configuration(tmp_path, given, cause):
     with pytest.raises(ConfigError, match=cause) as error:
         configure.write_config(tmp_path, {"PORT": "/dev/ttyUSB0", **given})
     assert "hunter2" not in str(error.value) and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("given", "settings"), [("", {}), ("ETSI", {"region": "eu"})])
+def test_the_region_is_set_only_if_it_is_given(tmp_path, given, settings):
+    assert options("--port", "/dev/x", "--region", "eu").returncode == 0
+    configure.write_config(tmp_path, {"PORT": "/dev/ttyUSB0", "REGION": given})
+    assert load(tmp_path / "config.toml").readers["door"].settings.values() == settings
 
 
 def test_the_web_page_gets_a_password_of_its_own_that_is_not_in_the_file(tmp_path):
