@@ -10,9 +10,9 @@ from types import ModuleType
 from agent.model.errors import ConfigError
 
 _MISSING = (
-    '{} needs the extra "systemd", which is not installed. Run deploy/install.sh, or in the '
-    "clone: pip install '.[systemd]' (it builds with gcc, pkg-config, python3-dev and "
-    "libsystemd-dev)."
+    '{} needs the extra "systemd", which is not installed. Run deploy/install.sh; or '
+    "`pipx inject uhf2mqtt systemd-python`; or in the clone `pip install '.[systemd]'`. It builds "
+    "with gcc, pkg-config, python3-dev and libsystemd-dev."
 )
 
 

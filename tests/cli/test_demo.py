@@ -101,3 +101,9 @@ def test_an_installed_gateway_has_no_say(tmp_path, monkeypatch):
 def test_a_mistake_names_the_option():
     result = run("demo", "--broker", "http://127.0.0.1")
     assert result.returncode == 2 and result.stderr.startswith("--broker must begin with mqtt://")
+
+
+def test_with_no_embedded_broker_it_names_another_way(tmp_path):
+    (tmp_path / "iotcore.py").write_text("raise ImportError")
+    result = run("demo", env={"PYTHONPATH": str(tmp_path)})
+    assert result.returncode == 2 and "uhf2mqtt demo --broker mqtt://localhost" in result.stderr

@@ -51,7 +51,8 @@ def fresh(base, tmp_path):
 def image(base, tmp_path_factory):
     """Installed while systemd is not running, as when an image is built, and never booted."""
     root = Root(base, tmp_path_factory.mktemp("image") / "root")
-    arguments = ("--port", PORT, "--gateway=dock", "--username=dock", "--password-file", "-")
+    arguments = ("--port", PORT, "--region=eu", "--gateway=dock", "--username=dock")
+    arguments += ("--password-file", "-")
     assert "starts at boot" in root.run(INSTALL, *arguments, stdin=f"{PASSWORD}\n")
     root.run(BROKER, PASSWORD)
     root.run("""/opt/uhf2mqtt/current/bin/pip download -q -c constraints.txt -d /srv/wheels \
@@ -116,16 +117,14 @@ def test_make_demo_and_then_make_test(fresh):
     assert " passed" in fresh.run("make test JOBS=2 ARGS='tests/deploy tests/service'")
 
 
-def test_a_wheel_and_a_git_url_install_and_run_with_no_compiler(fresh):
-    fresh.run("""apt-get update; apt-get install -y --no-install-recommends python3-venv git
-        cp constraints.txt /srv; export PIP_CONSTRAINT=/srv/constraints.txt
-        git clone -q . /srv/uhf2mqtt; cd /srv; python3 -m venv git; python3 -m venv wheel
-        git/bin/pip install -q 'uhf2mqtt[demo] @ git+file://localhost/srv/uhf2mqtt'
-        wheel/bin/pip wheel -q --no-deps ./uhf2mqtt; rm -r uhf2mqtt
-        wheel/bin/pip install -q "$(echo uhf2mqtt-*.whl)[demo]" """)
+def test_pipx_installs_a_clone_a_wheel_and_a_git_url_with_no_compiler_and_the_demo_runs(fresh):
+    fresh.run("""apt-get update; apt-get install -y --no-install-recommends pipx git
+        git clone -q . /srv/uhf2mqtt
+        python3 -m venv /srv/build; /srv/build/bin/pip wheel -q --no-deps -w /srv .""")
     fresh.run("command -v gcc", status=1)
-    for way in ("git", "wheel"):
-        demo = f"cd /; timeout 120 /srv/{way}/bin/uhf2mqtt demo | grep -m 1 arrived"
+    for source in (".", "/srv/uhf2mqtt-*.whl", "git+file://localhost/srv/uhf2mqtt"):
+        fresh.run(f"pipx uninstall-all; pipx install {source}")
+        demo = "cd /; timeout 120 ~/.local/bin/uhf2mqtt demo | grep -m 1 arrived"
         assert '"arrived"' in fresh.run(demo)
 
 
@@ -137,6 +136,7 @@ def test_the_sandbox_reaches_a_late_port_the_password_and_the_clock(gateway):
     assert beat["clock_synced"] == clock.synced()
     assert gateway.run(f"ps -o user= -p {gateway.show('MainPID')}") == "uhf2mqtt"
     assert EPC in gateway.run("uhf2mqtt send dock/door get_tags")
+    assert '"region":"eu"' in gateway.run(f"{SUBSCRIBE} -C 1 -t uhf2mqtt/dock/door/state")
 
     (alarm,) = gateway.journal("PRIORITY=4", "READER=door", "ALARM=reader_offline")
     assert alarm["_SYSTEMD_UNIT"] == "uhf2mqtt.service"

@@ -127,7 +127,8 @@ def _start_broker(stack: contextlib.ExitStack) -> dict[str, str]:
         import iotcore
     except ImportError:
         raise ConfigError(
-            "The embedded broker is not installed. Install 'uhf2mqtt[demo]', or give --broker URL."
+            "The embedded broker is not installed, as it has no wheel for some machines. Use "
+            "another:\n    sudo apt install mosquitto\n    uhf2mqtt demo --broker mqtt://localhost"
         ) from None
     try:
         port = _spare_port()
