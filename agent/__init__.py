@@ -1,3 +1,3 @@
 """uhf2mqtt: serial UHF RFID readers on MQTT."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
