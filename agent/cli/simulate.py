@@ -24,16 +24,21 @@ def command(
         Path | None, typer.Option(help="A symbolic link to the port, which outlasts an unplug.")
     ] = None,
     tcp: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="Serve this loopback port; 0 picks one.")
+        int | None,
+        typer.Option(min=0, max=65535, help="Play a network bridge on this port; 0 picks one."),
     ] = None,
     tags: Annotated[int, typer.Option(min=0, max=10_000, help="Tags that come and go.")] = 5,
-    quirk: Annotated[list[str] | None, typer.Option(help="Play a quirk; may be repeated.")] = None,
-    list_quirks: Annotated[bool, typer.Option("--list-quirks", help="List them.")] = False,
+    quirk: Annotated[
+        list[str] | None, typer.Option(help="A way in which real units differ; may be repeated.")
+    ] = None,
+    list_quirks: Annotated[bool, typer.Option("--list-quirks", help="List the quirks.")] = False,
     baud: Annotated[int | None, typer.Option(min=1200, help="Default: the factory's.")] = None,
     address: Annotated[
         list[int] | None, typer.Option(min=0, max=255, help="Repeat it for an RS-485 line.")
     ] = None,
-    echo: Annotated[bool, typer.Option("--echo", help="Echo what the host sends.")] = False,
+    echo: Annotated[
+        bool, typer.Option("--echo", help="Echo what the host sends, as two-wire RS-485 may.")
+    ] = False,
     fault: Annotated[
         list[str] | None,
         typer.Option(help='A command to begin with, such as "loss 5"; may be repeated.'),
@@ -41,9 +46,9 @@ def command(
     fast: Annotated[
         bool, typer.Option("--fast", help="Quicker than any real reader, for many tags.")
     ] = False,
-    seed: int = 0,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same visits.")] = 0,
 ) -> None:
-    """Run a simulated reader. Type "help" for the commands that move tags and cause faults."""
+    """Run a simulated reader, and print its port. Type "help" to move tags and cause faults."""
     if (kind := DEVICES.get(protocol.lower())) is None:
         raise ConfigError(f"--protocol must be one of {', '.join(DEVICES)}.")
     if list_quirks:

@@ -15,6 +15,7 @@ class Timing:
     access_s: float = 0.028
     write_s: float = 0.037
     word_s: float = 0.010
+    """What each word adds to a write. Both are an m100's."""
     flash_s: float = 0.03
     channel_s: float = 0.04
     """What a scan takes for each channel."""

@@ -10,6 +10,7 @@ CHANNELS_KHZ = (*range(865_000, 868_001, 500), *range(902_000, 928_001, 500))
 _NAMES = {1: "us", 2: "eu", 3: "cn"}
 _CODES = {name: code for code, name in _NAMES.items()}
 _KHZ = {"us": (902_000, 928_000), "eu": (865_000, 868_000), "cn": (920_000, 925_000)}
+"""The ucm60x manuals leave the channels of "cn" open."""
 _CUSTOM = 4
 
 

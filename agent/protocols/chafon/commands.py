@@ -1,6 +1,8 @@
 """The command table, and what the replies mean. A reply that makes no sense is a `ValueError`.
 
 04 (it renames any one tag) and 6A (it switches USB off for good) are left out on purpose.
+0F, 18 and 72 are never sent, and are here to explain captures. Not used either: TID and phase in
+rounds, link profiles, Wiegand timing, the E710's fast inventory (50), and 6B and EAS commands.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Integrated readers such as the DFRobot ID01: requests under A0, replies under E0 or E4."""
+"""Integrated readers such as the DFRobot ID01: requests under A0, replies under E0 or E4.
+
+Follows version 4.2 of the manual. No capture from a real unit is known.
+"""
 
 from agent.protocols.driver import Family
 from agent.protocols.id01.commands import BAUDS

@@ -236,7 +236,10 @@ class Id01Access(TagAccess):
         return self.retry(self._count, lambda _failure: self._now() < ends_at)
 
     def _count(self) -> bytes:
-        """Counts in every way that the unit has: as a list, one by one, and from its stream."""
+        """Counts in every way that the unit has: as a list, one by one, and from its stream.
+
+        With `tag_mode = "single"` there is no list, and a weak tag may hide behind a strong one.
+        """
         channel, settings = self._channel, self._inventory.settings
         fetched = self._listed(must=settings.get("tag_mode") == "multiple")
         with channel.gathering() as streamed:

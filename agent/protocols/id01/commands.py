@@ -28,7 +28,7 @@ KILL = Command(0x86, success, _SLOW_S)
 READ_ON_ANTENNA = Command(0x8B, replies.memory, _SLOW_S, echoes=3)
 WRITE_ON_ANTENNA = Command(0x8C, success, _SLOW_S)  # The manual's example has the code 81.
 INITIALIZE = Command(0x99, success, _SLOW_S)
-WRITE_EPC = Command(0x9C, success, _SLOW_S)
+WRITE_EPC = Command(0x9C, success, _SLOW_S)  # Only for six words: where fewer go is unknown.
 LOCK = Command(0xA5, success, _SLOW_S)
 UNLOCK = Command(0xA6, success, _SLOW_S)
 GET_RECORDS = Command(0xA6, replies.count, _SLOW_S)  # Unlock's code, without data.

@@ -129,7 +129,10 @@ class Inventory:
 
 
 def fetch(channel: Id01Channel) -> list[TagRead]:
-    """The tags found since FC. What noise spoils is fetched once more."""
+    """The tags found since FC. What noise spoils is fetched once more.
+
+    That A6 hands over what FC found, and FF the same again, is assumed.
+    """
     with channel.gathering() as reads:
         try:
             whole = _fetch(channel, commands.GET_RECORDS, reads)

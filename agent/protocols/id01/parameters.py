@@ -11,7 +11,7 @@ from agent.protocols import unknown
 Bytes = Mapping[int, int]
 """EEPROM contents by address."""
 
-CHANNELS = 50
+CHANNELS = 50  # The manual does not say which frequency each stands for.
 ANTENNAS = 4
 REGIONS = {0: "us", 1: "eu"}
 _INTERVAL, _FAST_READ, _FIXED_CHANNEL = 0x71, 0xC8, 0x90

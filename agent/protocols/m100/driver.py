@@ -22,6 +22,7 @@ _DIRECTION, _SET, _GET = range(3)
 _PINGS, _PINGS_TO_WAKE = 4, 10
 _NEW_RATE_S = 0.05
 _USUAL_POWER_DBM = (15, 26)
+"""What one R200 takes. It is a hint for controls, and refuses nothing."""
 
 
 class M100Driver(Driver):

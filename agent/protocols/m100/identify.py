@@ -1,4 +1,4 @@
-"""Finding an M100, in either framing, asleep or polling."""
+"""Finding an M100, in either framing. A sleeping one is woken, and a polling one may be stopped."""
 
 from contextlib import suppress
 

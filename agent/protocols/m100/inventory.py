@@ -9,8 +9,7 @@ from agent.protocols.m100.channel import M100Channel
 
 MODES: tuple[Mode, ...] = ("stream", "poll")
 
-_ROUNDS = 128
-_AGAIN_S = 0.5
+_ROUNDS, _AGAIN_S = 128, 0.5  # As M5Stack's driver asks.
 _LAPSE_S = 0.08
 _SILENCE_S = 0.35
 _QUIET_S = 0.04

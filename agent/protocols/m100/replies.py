@@ -13,6 +13,7 @@ class Band(NamedTuple):
     first_khz: int
     step_khz: int
     channels: int
+    """Worked out from the band: the manual gives only start and step."""
 
 
 BANDS = {

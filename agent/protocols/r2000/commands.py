@@ -1,4 +1,7 @@
-"""The command table. Many codes are a ucm60x's too, some with another meaning."""
+"""The command table. Many codes are a ucm60x's too, some with another meaning.
+
+Not used: the reader's buffer, its inventory filter, block write and dense-reader mode.
+"""
 
 from agent.protocols.command import Command, by_code
 from agent.protocols.r2000 import replies

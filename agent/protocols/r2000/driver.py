@@ -36,6 +36,7 @@ class R2000Driver(RoundDriver):
         self._has_fast_tid = self._prepared = False
 
     def prepare(self) -> None:
+        """Asks what this firmware has. For 8A and 8B there is no way to ask."""
         channel = self._channel
         if not self._prepared:
             self.antennas, self._prepared = [channel.ask(commands.GET_ANTENNA)], True

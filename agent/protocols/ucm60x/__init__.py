@@ -1,4 +1,8 @@
-"""UCChip UCM601/2/6/8 and the M U-series: `A0 Len Address Code Data Checksum`."""
+"""UCChip UCM601/2/6/8 and the M U-series: `A0 Len Address Code Data Checksum`.
+
+There are two revisions: v1.1.2, and later ones that added commands release by release. The r2000
+family has the same frames, and gives many codes another meaning.
+"""
 
 from agent.protocols.driver import Family
 from agent.protocols.ucm60x.explain import frame_at

@@ -38,6 +38,7 @@ _GB_ACCESS = {
 }  # fmt: skip
 _QUICK_S, _WORD_S = 0.13, 0.015
 _VAGUE = 0x41
+"""The status for an invalid parameter, and also for a locked bank and too little power."""
 
 
 class Gen2Access(TagAccess):

@@ -1,4 +1,7 @@
-"""The command table: every code in use, with its quirk beside it."""
+"""The command table: every code in use, with its quirk beside it.
+
+50, 51 and 7A are in no manual. They come from the vendor's SDK and public drivers.
+"""
 
 from agent.protocols.command import Command, by_code
 from agent.protocols.ucm60x import replies
@@ -21,8 +24,8 @@ FACTORY_RESET = Command(0x4B, success, FLASH_S)
 UPGRADE_APPLICATION = Command(0x4C, replies.packet_status, 5.0)
 UPGRADE_BASEBAND = Command(0x4D, replies.packet_status, 5.0)
 SET_KEEPALIVE = Command(0x4E, success)  # In ms as the example has it; the table implies 10 ms.
-GET_KEEPALIVE = Command(0x4F, replies.keepalive)
-GET_TAG_MODE = Command(0x50, replies.switch)  # 1 is multi-tag mode. In no manual, nor is 51.
+GET_KEEPALIVE = Command(0x4F, replies.keepalive)  # The frames' shape is unknown; none is relied on.
+GET_TAG_MODE = Command(0x50, replies.switch)  # 1 is multi-tag mode.
 SET_TAG_MODE = Command(0x51, success)
 GET_SESSION = Command(0x5A, replies.session)
 SET_SESSION = Command(0x5B, success)
@@ -45,7 +48,7 @@ SET_POWER = Command(0x76, success)
 GET_POWER = Command(0x77, replies.power)
 SET_REGION = Command(0x78, success)
 GET_REGION = Command(0x79, replies.region)
-SET_BUZZER = Command(0x7A, success)  # In no manual, and without a getter.
+SET_BUZZER = Command(0x7A, success)  # Has no getter.
 GET_TEMPERATURE = Command(0x7B, replies.temperature)  # Sometimes unanswered during inventory.
 BUFFER_INVENTORY = Command(0x80, replies.count)  # Repeats its count until stopped.
 READ = Command(0x81, replies.tag_read, TAG_S)

@@ -38,6 +38,7 @@ _LATER_GETTERS: tuple[Command[Any], ...] = (
     commands.GET_UUID,
 )
 _LATER_FROM = (2, 3)
+"""The firmware that is taken for the later revision. No manual says which release began it."""
 _ASK_S = 0.12
 _DEAF_S = 0.6
 
@@ -89,7 +90,7 @@ class UcmDriver(Driver):
             self.limits["pins"] = 4
         if commands.GET_CARRIER.code in answers:
             self.features.add("carrier")
-            if answers[commands.GET_CARRIER.code]:
+            if answers[commands.GET_CARRIER.code]:  # Left on by a crash.
                 self.carrier(False)
 
     def _ask_around(self, later: bool) -> dict[int, Any]:

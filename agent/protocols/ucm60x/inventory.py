@@ -71,7 +71,7 @@ class Inventory:
         return True
 
     def renew(self) -> None:
-        """A run without an end takes a second start in its stride, so that costs no reading."""
+        """A run without an end is not stopped first. Public drivers too just start it again."""
         sure_at = self._channel.link.now()
         if self._finite or self._round_ends < math.inf:
             self.stop()

@@ -134,7 +134,7 @@ def _split(code: int, pc: bytes, body: bytes, any_pc: bool) -> tuple[bytes, byte
 def _extra_data(code: int, rest: bytes) -> bytes | None:
     if not rest:
         return b"" if code in PLAIN_CODES else None
-    if code == SENSOR and len(rest) == 4:
+    if code == SENSOR and len(rest) == 4:  # No manual says how a Magnus tag's bytes make degrees.
         return rest
     if (code in DATA_CODES or code == 0x8A) and rest[0] == len(rest) - 1:
         return rest[1:]

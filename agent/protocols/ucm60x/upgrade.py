@@ -8,6 +8,7 @@ from agent.protocols.ucm60x.channel import UcmChannel
 
 PACKET_BYTES = 200
 _TAKEN, _COMPLETE = 0, 1
+"""As in the SDK. In the manual, 01 is a failure."""
 _COMMANDS = {"application": commands.UPGRADE_APPLICATION, "baseband": commands.UPGRADE_BASEBAND}
 
 

@@ -47,6 +47,7 @@ class Chafon(Device):
     }
     POWER_RANGE = (0, 33)
     REQUEST_GAP_S = 0.015
+    # All are guesses.
     TIMING = Timing((0.04, 0.09), tag_s=0.006, reply_s=(0.002, 0.008), boot_s=(0.5, 0.8))
 
     def __init__(

@@ -33,7 +33,7 @@ class Id01(Device):
         "other-port": "Sends its records to RS-485, while the host is on RS-232",
         "on-rs485": "Sends its records to RS-485, where the host is",
     }
-    # No capture gives these: they are an m100's, with a shorter boot.
+    # All are guesses: an m100's, with a shorter boot.
     TIMING = Timing((0.028, 0.028), tag_s=0.012, reply_s=(0.002, 0.015), boot_s=(0.3, 0.5))
 
     def __init__(

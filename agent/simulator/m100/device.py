@@ -55,6 +55,7 @@ class M100(Device):
         "keeps-channel": "Keeps channel and hopping without power, as the R200 manual says",
     }
     POWER_RANGE = (15, MOST_POWER / 100)
+    # From public captures and drivers, but for the time for each tag, which is a guess.
     TIMING = Timing((0.027, 0.029), tag_s=0.012, reply_s=(0.002, 0.015), boot_s=(0.9, 1.1))
 
     def __init__(

@@ -31,6 +31,7 @@ class R2000(Device):
         "phase": "Adds the phase to every report",
         "fast-tid": "Has FastTID saved in flash",
     }
+    # The round's time is from public captures and drivers. The others are guesses.
     TIMING = Timing(
         (0.03, 0.05), tag_s=0.005, reply_s=(0.002, 0.005), boot_s=(0.5, 0.85), flash_s=0.12
     )

@@ -23,6 +23,7 @@ ALARM_FROM_C = 80
 
 class Ucm60x(Device):
     QUIRKS = quirks.QUIRKS
+    # From public captures and drivers, but for the reply's time, which is a guess.
     TIMING = Timing((0.06, 0.11), tag_s=1 / 30, reply_s=(0.002, 0.01), boot_s=(0.3, 0.6))
 
     def __init__(
