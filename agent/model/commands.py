@@ -38,8 +38,8 @@ Data = Annotated[str, hex_digits(4, 256, 4)]
 Name = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_NAME_LENGTH)
 ]
-Offset = Annotated[int, Field(ge=0, le=65535), NUMBER]
-Words = Annotated[int, Field(ge=1, le=64), NUMBER]
+Offset = Annotated[int, Field(ge=0, le=65535, description="In 16-bit words"), NUMBER]
+Words = Annotated[int, Field(ge=1, le=64, description="A word has 16 bits"), NUMBER]
 GbBank = Annotated[Literal["info", "code", "secure", "user"], choice()]
 LockArea = Literal["user", "tid", "epc", "access_password", "kill_password", "all"]
 GbAccess = Literal[
@@ -140,7 +140,7 @@ class SetRelay(SetOutput):
 
 
 class Beep(Arguments):
-    on_read: bool | None = None
+    on_read: Annotated[bool | None, Field(description="Sets `settings.buzzer` instead")] = None
 
 
 class Configure(Arguments):
@@ -157,7 +157,7 @@ class Configure(Arguments):
 
 
 class Save(Arguments):
-    force: bool = False
+    force: Annotated[bool, Field(description="Write even if nothing looks unsaved")] = False
 
 
 class Carrier(Arguments):
@@ -184,7 +184,9 @@ class Upload(Arguments):
 class Upgrade(Arguments):
     sha256: Sha256
     target: Annotated[Literal["application", "baseband"], choice()] = "application"
-    power_cycled: bool = False
+    power_cycled: Annotated[
+        bool, Field(description="You have cut the reader's power since an upgrade broke off")
+    ] = False
 
 
 class Raw(Arguments):
@@ -196,10 +198,10 @@ class Raw(Arguments):
 
 
 class OnTag(Arguments):
-    """Names the tag. `any_tag` is for readers that cannot aim at one."""
+    """Names the tag."""
 
     epc: Epc | None = None
-    any_tag: bool = False
+    any_tag: Annotated[bool, Field(description="For a reader that cannot aim at one EPC")] = False
     antenna: Antenna | None = None
     password: Password = NO_PASSWORD
 
@@ -225,11 +227,13 @@ class WriteTag(_Write):
 
 class WriteEpc(OnTag):
     new_epc: Annotated[str, hex_digits(4, 124, 4)]
-    unique: bool = False
+    unique: Annotated[
+        bool, Field(description="Refuse an EPC that another tag in reach has, and not only warn")
+    ] = False
 
 
 class LockTag(OnTag):
-    area: Annotated[LockArea, choice()]
+    area: Annotated[LockArea, choice(), Field(description="A ucm60x does not take `all`")]
     action: Annotated[Literal["lock", "unlock"], choice()] = "lock"
     permanent: bool = False
 
@@ -308,7 +312,7 @@ def _query(arguments: type[Arguments], summary: str) -> Spec:
 
 COMMANDS: dict[str, Spec] = {
     "get_state": _query(Arguments, "The reader's state"),
-    "get_tags": _query(GetTags, "The tags that are present"),
+    "get_tags": _query(GetTags, "The tags that are present, also while the reader is offline"),
     "get_names": _query(GetNames, "The named tags, and where each was last read"),
     "get_temperature": _query(Arguments, "The reader's temperature"),
     "check_antenna": _query(CheckAntenna, "Whether an antenna is connected"),
@@ -317,20 +321,22 @@ COMMANDS: dict[str, Spec] = {
     "scan_channels": _query(Arguments, "Signal strength on each channel"),
     "read_tag": _query(ReadTag, "Read a tag's memory"),
     "gb_read": _query(GbRead, "Read a GB tag's memory"),
-    "start": Spec("control", Arguments, "Start reading"),
-    "stop": Spec("control", Arguments, "Stop reading"),
-    "scan": Spec("control", Scan, "Read for a while and list the tags seen", changes=False),
+    "start": Spec("control", Arguments, "Start reading, until the daemon restarts"),
+    "stop": Spec("control", Arguments, "Stop reading, until the daemon restarts"),
+    "scan": Spec(
+        "control", Scan, "Read for a while, even if stopped, and list the tags seen", changes=False
+    ),
     "set_gpio": Spec("control", SetGpio, "Set a pin"),
     "set_relay": Spec("control", SetRelay, "Switch the relay"),
     "beep": Spec("control", Beep, "Beep once, or switch the beep on each read"),
-    "sleep": Spec("control", Arguments, "Stop reading and put the reader to sleep"),
+    "sleep": Spec("control", Arguments, "Put the reader to sleep, until its next command"),
     "reboot": Spec("control", Arguments, "Reboot the reader"),
-    "configure": Spec("configure", Configure, "Change some overrides"),
+    "configure": Spec("configure", Configure, "Change the settings and options that it names"),
     "save": Spec("configure", Save, "Write unsaved settings to flash"),
-    "set_name": Spec("name", SetName, "Name a tag, for all readers of the gateway"),
+    "set_name": Spec("name", SetName, "Name a tag for the whole gateway, through any reader"),
     "accept_reader": Spec("configure", Arguments, "Keep a reader that was swapped on purpose"),
     "write_tag": Spec("write", WriteTag, "Write a tag's memory"),
-    "write_epc": Spec("write", WriteEpc, "Give a tag a new EPC"),
+    "write_epc": Spec("write", WriteEpc, "Give a tag a new EPC, of any length that it can hold"),
     "initialize_tag": Spec("write", OnTag, "Initialise a tag's EPC"),
     "gb_write": Spec("write", GbWrite, "Write a GB tag's memory"),
     "gb_authenticate": Spec("write", GbAuthenticate, "Authenticate with a GB tag", changes=False),
@@ -347,10 +353,14 @@ COMMANDS: dict[str, Spec] = {
     "scan_jammers": Spec("carrier", Arguments, "Blocking signal on each channel; transmits"),
     "set_baud": Spec("maintain", SetBaud, "Change the reader's baud rate"),
     "set_address": Spec("maintain", SetAddress, "Change the reader's address"),
-    "factory_reset": Spec("maintain", Arguments, "Restore the reader's defaults"),
+    "factory_reset": Spec(
+        "maintain", Arguments, "Restore the reader's defaults, then apply your settings again"
+    ),
     "upload": Spec("firmware", Upload, "Hand over one chunk of an image", changes=False),
-    "upgrade": Spec("firmware", Upgrade, "Write an image to the reader"),
-    "raw": Spec("raw", Raw, "Send any bytes and return what comes back"),
+    "upgrade": Spec(
+        "firmware", Upgrade, "Write an image from upload or firmware_dir to the reader"
+    ),
+    "raw": Spec("raw", Raw, "Send any bytes, past every safeguard and the count of flash writes"),
 }
 
 

@@ -15,6 +15,19 @@ ErrorCode = Literal[
     "reader_error",
     "outcome_unknown",
 ]
+ERROR_MEANINGS: dict[ErrorCode, str] = {
+    "invalid": "The request is wrong, or over 64 KiB.",
+    "forbidden": "Its permission is not in `allow`.",
+    "unsupported": "It is not in the reader's `capabilities`.",
+    "offline": "The reader is offline, or the gateway is shutting down.",
+    "busy": "Not started: 32 requests are waiting, it waited 20 s, a carrier or upgrade is "
+    "running, the reader is too hot, or the day's flash writes are used up.",
+    "timeout": "The reader did not answer. Nothing was changed.",
+    "no_tag": "The tag did not answer.",
+    "access_denied": "The tag is locked, or the password is wrong.",
+    "reader_error": "The reader reported another fault.",
+    "outcome_unknown": "A change was sent, and may have happened. Look before you try again.",
+}
 
 
 class ConfigError(Exception):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NotRequired, get_args
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from agent.model.errors import ErrorCode, Failure
+from agent.model.errors import ERROR_MEANINGS, ErrorCode, Failure
 
 ReaderAlarm = Literal[
     "over_temperature",
@@ -21,11 +21,31 @@ ReaderAlarm = Literal[
 ]
 GatewayAlarm = Literal["outbox_overflow", "storage_failed", "publish_refused", "duplicate_gateway"]
 AlarmName = ReaderAlarm | GatewayAlarm
+ALARM_MEANINGS: dict[AlarmName, str] = {
+    "over_temperature": "The reader warns of heat (0xE1), or has reached `temperature.raise_c`.",
+    "antenna_missing": "The reader finds no antenna.",
+    "reader_offline": "Its port is gone, or it does not answer.",
+    "inventory_failed": "Its rounds keep failing, or it does not obey a stop.",
+    "settings_refused": "A wanted setting is not in effect.",
+    "too_many_tags": "`tags.max_present` is reached, so new tags wait for room.",
+    "radio_deaf": "`tags.reference` has been unread for 10 s, or for `depart_after_s` up to 60.",
+    "reader_resetting": "It keeps resetting, most likely because its supply is weak.",
+    "reader_swapped": "It has the `uuid` of another reader, and is paused until `accept_reader`.",
+    "line_garbled": "A fifth of its frames fail their checks, or a network port is in telnet mode.",
+    "outbox_overflow": "The outbox is full, and the oldest events are being dropped.",
+    "storage_failed": "The disk is full or failing, or the database is damaged.",
+    "publish_refused": "The broker refuses or ignores a message or a subscription.",
+    "duplicate_gateway": "Another gateway uses this name.",
+}
 Activity = Literal["running", "stopped", "paused", "sleeping", "carrier", "offline"]
 
 
 def _about(description: str) -> Any:
     return Field(description=description)
+
+
+def _meanings(meanings: Any) -> Any:
+    return Field(json_schema_extra={"x-meanings": meanings})
 
 
 def _names(alarms: object) -> Any:
@@ -37,10 +57,21 @@ Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 Hex = Annotated[str, Field(pattern="^([0-9A-F]{2})*$")]
 Count = Annotated[int, Field(ge=0)]
 Late = Annotated[
-    Literal[True], _about("It happened while nobody was reading, or a reload brought it about.")
+    Literal[True],
+    _about(
+        "It happened during a restart or a break in reading of about 10 s or more, "
+        "or a reload may have caused it."
+    ),
 ]
 Gs1 = Annotated[
-    dict[str, str], _about("`scheme`, `uri`, and the scheme's keys, such as `gtin` and `serial`.")
+    dict[str, str],
+    _about(
+        "What the EPC means by the EPC Tag Data Standard: `scheme`, `uri`, `element_string`, and "
+        "the scheme's keys. `sgtin` has `gtin` and `serial`; `sgln` has `gln` and `extension`; "
+        "`sscc`, `grai`, `giai`, `gsrn` and `gdti` have a key of their own name; `gsrnp` has "
+        "`gsrn`; `sgcn` has `gcn`; `cpi` has `cpid` and `serial`; `itip` has `itip` and `serial`. "
+        "`gid`, `usdod` and `adi` have only `scheme` and `uri`."
+    ),
 ]
 
 
@@ -59,27 +90,29 @@ class Stamp(TypedDict):
 class TagFacts(TypedDict, total=False):
     """What is known of a tag besides its EPC."""
 
-    name: Annotated[str, _about("From `set_name`, `names` or `names_file`.")]
+    name: Annotated[str, _about("The name that you gave the tag.")]
     gs1: Gs1
     pc: Annotated[Hex, _about("The Gen2 protocol control word.")]
     antenna: Annotated[int, _about("Of the latest read, as are `rssi_dbm` and `frequency_khz`.")]
     rssi_dbm: int
     frequency_khz: int
-    reads: Annotated[Count, _about("In this visit.")]
+    reads: Annotated[Count, _about("The number of reads in this visit.")]
     tid: Hex
     data: Annotated[Hex, _about("What `inventory.data` asks for.")]
     temperature_c: Annotated[float, _about("Of a sensor tag.")]
     signal: Annotated[int, _about("A signal strength on the reader's own scale.")]
     first_seen: Annotated[Time, _about("The visit's first read.")]
-    last_seen: Annotated[Time, _about("Not in `arrived`, nor are the keys that follow.")]
-    dwell_s: float
-    peak_rssi_dbm: int
+    last_seen: Annotated[Time, _about("Its last read. Not in `arrived`, nor are the keys below.")]
+    dwell_s: Annotated[float, _about("The time from the first read to the last.")]
+    peak_rssi_dbm: Annotated[int, _about("The strongest signal of the visit.")]
     peak_time: Annotated[Time, _about("When `peak_rssi_dbm` was first read.")]
     peak_antenna: int
     interrupted: Annotated[
-        Literal[True], _about("After a crash: `reads`, `last_seen` and `dwell_s` may be too low.")
+        Literal[True], _about("The daemon crashed during the visit, so its figures may be low.")
     ]
-    shared_epc: Annotated[Literal[True], _about("The visit showed more than one TID.")]
+    shared_epc: Annotated[
+        Literal[True], _about("Several tags have this EPC: it showed several TIDs.")
+    ]
 
 
 class TagEvent(Stamp, TagFacts):
@@ -101,15 +134,24 @@ class AlarmEvent(Stamp):
     """An alarm of a reader, or without `reader` of the gateway, was raised or cleared."""
 
     event: Literal["raised", "cleared"]
-    alarm: AlarmName
+    alarm: Annotated[AlarmName, _meanings(ALARM_MEANINGS)]
     reader: NotRequired[str]
     message: NotRequired[Annotated[str, _about("The cause, for people.")]]
-    reason: NotRequired[Annotated[str, _about("The cause, in a word for programs.")]]
+    reason: NotRequired[
+        Annotated[
+            str,
+            _about(
+                "The cause, in a word for programs. `storage_failed` has `unwritable` or "
+                "`damaged`, and is raised anew for each loss. `line_garbled` has `noise` or "
+                "`telnet`."
+            ),
+        ]
+    ]
     source: NotRequired[
         Annotated[Literal["reader", "poll"], _about("The reader's own warning, or a measurement.")]
     ]
     temperature_c: NotRequired[float]
-    dropped: NotRequired[Annotated[Count, _about("Events lost to a full outbox.")]]
+    dropped: NotRequired[Annotated[Count, _about("To a full outbox. Final in `cleared`.")]]
     dropped_from: NotRequired[Time]
     dropped_until: NotRequired[Time]
     lost_events: NotRequired[Annotated[Count, _about("At most. Left out if it cannot be known.")]]
@@ -149,7 +191,7 @@ class OutboxHealth(TypedDict):
 
 
 class Heartbeat(TypedDict):
-    """The health of the gateway and of each reader."""
+    """Sent every `heartbeat_s`, at each connection, and when a reader or an alarm changes."""
 
     time: Time
     gateway: str
@@ -176,13 +218,18 @@ class State(TypedDict):
     limits: NotRequired[
         Annotated[dict[str, Any], _about("Such as `max_power_dbm`, `pins` and `needs_save`.")]
     ]
-    inventory: Activity
-    capabilities: Annotated[list[str], _about("Its commands, and features such as `rssi`.")]
+    inventory: Annotated[
+        Activity,
+        _about("`paused`: too hot, above `max_power_dbm`, swapped, or waiting for its trigger."),
+    ]
+    capabilities: Annotated[
+        list[str], _about("Its commands and settings, `mode_<name>` for each mode, and `rssi`.")
+    ]
     settings: dict[str, Any]
     overrides: dict[str, Any]
-    refused: Annotated[dict[str, str], _about("Wanted settings that it does not take, and why.")]
+    refused: Annotated[dict[str, str], _about("Wanted settings that are not in effect, and why.")]
     unsaved: Annotated[list[str], _about("Settings that differ from the reader's flash.")]
-    flash_writes: Count
+    flash_writes: Annotated[Count, _about("How often the daemon has written this reader's flash.")]
 
 
 class ListedTag(TagFacts):
@@ -208,8 +255,15 @@ class NamedTag(TypedDict):
     last_reader: NotRequired[str]
     last_antenna: NotRequired[int]
     zone: NotRequired[Annotated[str, _about("Where it is now.")]]
-    age_s: NotRequired[Annotated[float, _about("Since `last_seen`, if the gateway can tell.")]]
-    clock_synced: NotRequired[Annotated[Literal[False], _about("`last_seen` may be wrong.")]]
+    age_s: NotRequired[
+        Annotated[float, _about("Since `last_seen`. After a reboot it needs a set clock.")]
+    ]
+    clock_synced: NotRequired[
+        Annotated[
+            Literal[False],
+            _about("`last_seen` may be wrong. It is corrected if the clock is set in that boot."),
+        ]
+    ]
     interrupted: NotRequired[
         Annotated[Literal[True], _about("It may have been read later, before a crash.")]
     ]
@@ -242,7 +296,7 @@ class Configured(TypedDict):
 
 
 class Error(TypedDict):
-    code: ErrorCode
+    code: Annotated[ErrorCode, _meanings(ERROR_MEANINGS)]
     message: str
     reader_code: NotRequired[Annotated[str, _about("The reader's own status, such as `0x36`.")]]
     setting: NotRequired[Annotated[str, _about("The setting that was refused.")]]

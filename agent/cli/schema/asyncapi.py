@@ -15,12 +15,15 @@ Publishes tag events from serial UHF RFID readers to MQTT. Operations are the ga
 events and receives commands.
 
 Events are delivered in order and at least once; tell a redelivery by its `id`. A value that the \
-reader does not give is left out. Later versions may add keys to what is published.
+reader does not give is left out. When a reader is removed, an empty payload deletes its \
+retained topics. Later versions may add keys to what is published.
 
 Requests have at most {MAX_REQUEST_BYTES} bytes, and an unknown key in one is refused. Choices are \
 given in their plain spelling; any letter case is accepted, as is hex with spaces, colons or `0x`. \
 A command's `x-permission` must be in the gateway's `allow` list, which by default holds \
-{", ".join(DEFAULT_PERMISSIONS)}. Its `x-result` is the `result` in the response."""
+{", ".join(DEFAULT_PERMISSIONS)}. Its `x-result` is the `result` in the response, which \
+goes to the MQTT 5 response topic if the request named one. An empty `config` removes all \
+overrides."""
 
 
 class _Topic(NamedTuple):
@@ -32,43 +35,46 @@ class _Topic(NamedTuple):
     qos: int = 1
 
 
-_REMOVED = "An empty payload deletes it when the reader is removed."
 _TOPICS = {
     "gatewayStatus": _Topic(
-        "status", ("Status",), "Whether the gateway is connected. Also its will.", retain=True
+        "status", ("Status",), "`online` or `offline`. It is also the will.", retain=True
     ),
     "heartbeat": _Topic(
-        "heartbeat", ("Heartbeat",), "Every `heartbeat_s`, and when an alarm changes.", retain=True
+        "heartbeat", ("Heartbeat",), "The health of the gateway and its readers.", retain=True
     ),
     "gatewayAlarm": _Topic("alarm", ("AlarmEvent",), "The gateway's own alarms."),
     "zone": _Topic("zone", ("ZoneEvent",), "Tags entering, changing and leaving zones."),
     "readerStatus": _Topic(
         "{reader}/status",
         ("Status",),
-        f"Whether the reader answers. It holds only while the gateway is online. {_REMOVED}",
+        "`online` or `offline`. Trust it only while the gateway is online.",
         retain=True,
     ),
-    "state": _Topic("{reader}/state", ("State",), f"Sent on change. {_REMOVED}", retain=True),
-    "tag": _Topic("{reader}/tag", ("TagEvent",), "One `arrived` and one `departed` a visit."),
+    "state": _Topic(
+        "{reader}/state", ("State",), "The reader's identity and settings.", retain=True
+    ),
+    "tag": _Topic("{reader}/tag", ("TagEvent",), "A tag arrived, is still seen, or departed."),
     "readerAlarm": _Topic("{reader}/alarm", ("AlarmEvent",), "The reader's alarms."),
     "command": _Topic(
         "{reader}/command",
         tuple(f"command.{name}" for name in COMMANDS),
-        "One request. A retained one is ignored.",
+        "A command for the reader. Never retain it.",
         "receive",
     ),
     "config": _Topic(
         "{reader}/config",
         ("Config",),
-        "The wanted configuration. It may be retained. An empty payload removes all overrides.",
+        "Settings for the reader. It may be retained.",
         "receive",
     ),
     "response": _Topic(
         "{reader}/response",
         ("Response",),
-        "The answer to a request, unless that named an MQTT 5 response topic.",
+        "The answer to a `command` or `config`.",
     ),
-    "progress": _Topic("{reader}/progress", ("Progress",), "Sent during an upgrade.", qos=0),
+    "progress": _Topic(
+        "{reader}/progress", ("Progress",), "How far a firmware upgrade has come.", qos=0
+    ),
 }
 _PARAMETERS = {
     "base_topic": {"description": "`mqtt.base_topic`.", "default": BrokerConfig().base_topic},
