@@ -135,7 +135,8 @@ def test_awkward_firmware_still_reads_nearly_all_the_time(quirk):
     gateway.run(5)
     began = gateway.clock.time
     gateway.run(120)
-    assert sum(gateway.device.transmissions.gaps(began, gateway.clock.time)) < 120 * 0.05
+    gaps = gateway.device.transmissions.gaps(began, gateway.clock.time)
+    assert sum(gaps) < 120 * 0.05 and max(gaps, default=0) < 0.5
     gateway.device.field.pass_by(EPC, gateway.clock.time, 1)
     assert gateway.until(lambda: "departed" in gateway.story()) < 7.5
     assert gateway.session.temperature.celsius == 41 and gateway.story() == ["arrived", "departed"]

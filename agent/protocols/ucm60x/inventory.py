@@ -58,14 +58,15 @@ class Inventory:
 
     def poll(self, timeout_s: float) -> bool:
         channel = self._channel
-        if self._round_ends == math.inf and not self._lapsed_at:
+        if self._round_ends == math.inf and not (self._lapsed_at or self._lapses):
             channel.pump(timeout_s)
         else:
             channel.pump(max(0.0, min(timeout_s, self._ends_at() - channel.link.now())))
         if (now := channel.link.now()) < self._ends_at():
             return False
         if now < self._round_ends:
-            self._lapses = not self._antennas.reader_cycles  # Haste would skip later antennas.
+            # Haste would skip later antennas.
+            self._lapses = bool(self._lapsed_at) and not self._antennas.reader_cycles
         else:
             self.stop()
         return True
@@ -84,10 +85,13 @@ class Inventory:
             return max(self._round_ends, min(quiet_at, self._began + self._pass_s()))
         if self._lapsed_at and self._channel.busy_at > self._lapsed_at:
             self._lapsed_at = None
-        if not self._lapsed_at:
-            return self._round_ends
-        lapse_ends = self._began + _SHORTEST_ROUND_S if self._lapses else self._lapsed_at + _LAPSE_S
-        return min(self._round_ends, lapse_ends)
+        if self._lapsed_at:
+            ends = self._began + _SHORTEST_ROUND_S if self._lapses else self._lapsed_at + _LAPSE_S
+        elif self._lapses and not self._finite:  # The start was lost, or the word of its end.
+            ends = max(self._began, self._channel.busy_at) + _LAPSE_S + self._channel.link.delay_s
+        else:
+            ends = math.inf
+        return min(self._round_ends, ends)
 
     def _pass_s(self) -> float:
         """How long a finite round may take in an empty field."""
