@@ -13,7 +13,7 @@ from agent.config.load import load
 from tests.cli.terminal import Running
 from tests.support.gate import Gate, output_of
 from tests.support.guides import Guide
-from tests.support.program import PROGRAM, environment
+from tests.support.program import PROGRAM, environment, run
 from tests.support.site import EPC, OTHER, THIRD
 from tests.support.waiting import until
 
@@ -78,9 +78,11 @@ def test_the_guides_gate_in_simulated_time():
 
 
 def test_naming_twenty_tags(site, tmp_path):
-    guide = Guide("naming")
+    guide = Guide("missing")
     reader = guide.start(site)
-    names = {EPC: "Drill", "3000" * 6: "=1+1"} | {f"E2{n:022X}": f"Kiste {n} ä" for n in range(18)}
+    names = {EPC: "Drill, cordless", "3000" * 6: "=1+1"} | {
+        f"E2{n:022X}": f"Kiste {n} ä" for n in range(18)
+    }
     keyboard, theirs = pty.openpty()
     with (screen := tmp_path / "screen").open("w") as output:
         command, env = [PROGRAM, *guide.command(0)], environment(LC_ALL="C.UTF-8")
@@ -98,24 +100,26 @@ def test_naming_twenty_tags(site, tmp_path):
     hold_up(OTHER, "n" * 201, "")
     for epc, name in names.items():
         hold_up(epc, name)
-    until(lambda: site.do("get_names")["count"] == 20)
+    until(lambda: site.do("get_names", "store")["count"] == 20)
     os.write(keyboard, b"\x04")
     assert process.wait(40) == 0 and "Tags named: 20" in screen.read_text()
     os.close(keyboard), os.close(theirs)
 
-    assert guide.run(1).stdout == f"{EPC} is Drill, cordless\n"
+    assert guide.run(1).stdout == f"{THIRD} is Saw\n"
     site.daemon.kill()
     reader.field.add(THIRD)
     site.start()
-    site.wait("door/tag", epc=THIRD)
+    site.wait("store/tag", epc=THIRD, name="Saw")
     (tmp_path / "names.csv").write_text(guide.run(2).stdout)
     copied = load(site.config_file, {"names_file": tmp_path / "names.csv"}).names
-    assert copied == names | {EPC: "Drill, cordless"}
+    assert copied == names | {THIRD: "Saw"}
 
 
 def test_what_is_missing(site):
     guide = Guide("missing")
     reader = guide.start(site)
+    for epc, name in {EPC: "Drill", OTHER: "Ladder", THIRD: "Saw"}.items():
+        site.do("set_name", "store", epc=epc, name=name)
     for epc in (EPC, OTHER, unnamed := "AB" * 12):
         reader.field.add(epc)
         site.wait("store/tag", epc=epc)
@@ -124,10 +128,13 @@ def test_what_is_missing(site):
     site.daemon.kill()
     site.start()
 
-    missing, expected = guide.run(0), guide.blocks("text")[0].splitlines()
+    def listing():
+        return run("tags", "dock", "--json", "--config", site.config_file)
+
+    missing, expected = guide.run(3), guide.blocks("text")[1].splitlines()
     assert (missing.returncode, missing.stderr) == (0, "")
     assert [line[:49] for line in missing.stdout.splitlines()] == [line[:49] for line in expected]
-    tags = {tag["epc"]: tag for tag in json.loads(guide.run(1).stdout)}
+    tags = {tag["epc"]: tag for tag in json.loads(listing().stdout)}
     assert [(epc, tag["present"], tag["stale"]) for epc, tag in tags.items()] == [
         (EPC, True, False),
         (OTHER, False, False),
@@ -137,16 +144,16 @@ def test_what_is_missing(site):
     assert seconds(tags[OTHER]["last_seen"]) == pytest.approx(seconds(left["last_seen"]), abs=0.01)
 
     site.do("stop", "store")
-    stopped = guide.run(0)
+    stopped = guide.run(3)
     assert "dock/store is not reading (stopped)" in stopped.stderr and "missing?" in stopped.stdout
     site.wires["store"].unplug()
     site.wait_status("store/status", "offline")
-    offline = guide.run(1)
+    offline = listing()
     assert "dock/store is offline" in offline.stderr
     assert [tag["stale"] for tag in json.loads(offline.stdout)] == [True] * 4
     site.daemon.kill()
     site.wait_status("status", "offline")
-    gone = guide.run(1)
+    gone = listing()
     assert (gone.returncode, gone.stdout) == (1, "") and "dock is offline" in gone.stderr
 
 

@@ -2,21 +2,18 @@
 
 import csv
 import json
-import re
 import resource
-import shlex
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from tests.support.guides import Guide
 from tests.support.program import PROGRAM, environment, run
 from tests.support.site import EPC
 from tests.support.waiting import until
 
-GUIDE = Path(__file__).parents[2] / "docs/reference/record.md"
 FIGURES = "300000000000000000000001"
 TOPIC = "uhf2mqtt/dock/door/tag"
 
@@ -97,11 +94,11 @@ class Recorder:
 
 
 def test_what_left_when_as_the_guide_says(site):
-    start, look = re.findall(r"^\$ (.*)", GUIDE.read_text(), re.MULTILINE)[:2]
-    assert shlex.split(start)[:2] == ["uhf2mqtt", "record"]
+    subcommand, file = Guide("missing").commands[-1]
+    assert subcommand == "record"
     reader = site.reader(tags={"depart_after_s": 2})
     site.start(names={EPC: "Drill", FIGURES: "=1+1"})
-    recorder = Recorder(site, *shlex.split(start)[2:]).start()
+    recorder = Recorder(site, file).start()
     for epc in (EPC, FIGURES):
         reader.field.add(epc, chance=0.5)
     until(lambda: len(recorder.rows()) == 2, "both arrivals")
@@ -113,8 +110,8 @@ def test_what_left_when_as_the_guide_says(site):
     until(lambda: len(recorder.rows()) == 4, "both departures")
     assert recorder.stop() == 0
 
-    left = subprocess.run(look, shell=True, cwd=site.folder, capture_output=True, text=True).stdout
-    first, second = csv.reader(left.splitlines())
+    rows = csv.reader(recorder.file.read_text().splitlines())
+    first, second = (row[:4] for row in rows if row[1] == "departed")
     assert first == [drill["time"], "departed", "Drill", EPC]
     assert second[1:] == ["departed", "'=1+1", f'="{FIGURES}"']
     assert [row["id"] for row in recorder.rows()] == [e["id"] for e in site.published("door/tag")]

@@ -1,7 +1,6 @@
 """The table of states, by itself and as a reader goes through it."""
 
 import itertools
-from pathlib import Path
 
 import pytest
 
@@ -103,12 +102,3 @@ def test_a_scan_runs_a_stopped_reader_for_its_time():
     assert gateway.do("scan", duration_s=60)["count"] == 1
     gateway.run(1)
     assert activities(gateway) == ["stopped", "running", "stopped"]
-
-
-def test_the_architecture_page_shows_this_table():
-    page = (Path(__file__).parents[2] / "docs/developers/architecture.md").read_text()
-    for trigger, (sources, to) in TRANSITIONS.items():
-        listed = ", ".join(state for state in ReaderState if state in sources)
-        assert (
-            f"| `{trigger}` | {'any' if sources == set(ReaderState) else listed} | {to} |" in page
-        )

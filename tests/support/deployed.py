@@ -32,9 +32,10 @@ class Authority:
     def __init__(self, folder):
         self.folder = folder
         folder.mkdir(exist_ok=True)
-        self._make("authority")
-        self._make("broker", "127.0.0.1")
         self.ca_file = folder / "ca.crt"
+        if not self.ca_file.exists():
+            self._make("authority")
+            self._make("broker", "127.0.0.1")
 
     def files(self, name):
         """As the keys of a gateway's [mqtt] table."""

@@ -1,29 +1,28 @@
 """Follows a page of docs/guides/ on a site: its configuration, and its commands as printed."""
 
-import re
-import shlex
 import tomllib
-from pathlib import Path
 
 from agent.simulator.field import Field
 from agent.simulator.registry import DEVICES
+from tests.support import manual
 from tests.support.program import run
 from tests.support.site import merged
-
-FOLDER = Path(__file__).parents[2] / "docs" / "guides"
 
 
 class Guide:
     def __init__(self, page):
-        self._text = (FOLDER / f"{page}.md").read_text()
-        self.config = {}
+        self.text = (manual.ROOT / "docs" / "guides" / f"{page}.md").read_text()
+        self.commands = manual.commands(self.text)
+
+    @property
+    def config(self):
+        table = {}
         for block in self.blocks("toml"):
-            self.config = merged(self.config, tomllib.loads(block))
-        lines = "".join(self.blocks("sh")).splitlines()
-        self._commands = [shlex.split(line.partition(" > ")[0])[1:] for line in lines]
+            table = merged(table, tomllib.loads(block))
+        return table
 
     def blocks(self, language):
-        return re.findall(rf"^```{language}\n(.*?)^```", self._text, re.DOTALL | re.MULTILINE)
+        return manual.blocks(self.text, language)
 
     def start(self, site, family="ucm60x"):
         """Changes only the port. Returns the reader, which misses a tag in four rounds of ten."""
@@ -34,7 +33,7 @@ class Guide:
         return device
 
     def command(self, number):
-        return [*self._commands[number], "--config", self._site.config_file]
+        return [*self.commands[number], "--config", self._site.config_file]
 
-    def run(self, number):
-        return run(*self.command(number))
+    def run(self, number, *more):
+        return run(*self.command(number), *more)
