@@ -83,7 +83,7 @@ class Stamp(TypedDict):
     time: Annotated[Time, _about("When it happened, not when it was sent. UTC.")]
     gateway: str
     clock_synced: NotRequired[
-        Annotated[Literal[False], _about("Present while the gateway's clock may be wrong.")]
+        Annotated[Literal[False], _about("`false` if the clock may be wrong, else left out.")]
     ]
 
 

@@ -3,11 +3,14 @@
 import functools
 import importlib
 import re
+import textwrap
 import typing
 
 from agent.cli import SUBCOMMANDS
 from agent.cli.schema import asyncapi
 from agent.model.commands import COMMANDS, Permission
+from agent.model.errors import ERROR_MEANINGS
+from agent.model.payloads import ALARM_MEANINGS, GatewayAlarm, ReaderAlarm
 from agent.reader.state import TRANSITIONS, ReaderState
 from tests.support.manual import PAGES
 
@@ -46,20 +49,22 @@ def keys(schema, *names):
     return _listed({key: _properties(schema)[key]["description"] for key in names})
 
 
-def alarms():
-    return _listed(_properties("AlarmEvent")["alarm"]["x-meanings"])
+def alarms(owner):
+    names = typing.get_args({"reader": ReaderAlarm, "gateway": GatewayAlarm}[owner])
+    return _listed({name: ALARM_MEANINGS[name] for name in names})
 
 
 def errors():
-    return _listed(_properties("Error")["code"]["x-meanings"])
+    return _listed(ERROR_MEANINGS)
 
 
 def commands():
     def needing(permission):
-        return ", ".join(f"`{n}`" for n, spec in COMMANDS.items() if spec.permission == permission)
+        specs = {name: spec for name, spec in COMMANDS.items() if spec.permission == permission}
+        listed = _listed({name: f"{spec.summary}." for name, spec in specs.items()})
+        return f"- With `{permission}`:\n{textwrap.indent(listed, '  ')}"
 
-    rows = [(f"`{name}`", needing(name)) for name in typing.get_args(Permission)]
-    return _table(("Permission", "Commands"), *rows)
+    return "".join(map(needing, typing.get_args(Permission)))
 
 
 def states():
