@@ -154,12 +154,16 @@ class Aiming(ABC):
         `changing` leaves time to read back.
         """
         began, tries, silences = self._now(), 0, 0
+        reader_codes: dict[str, int | None] = {}
         while True:
             try:
                 return operation()
             except Failure as failure:
                 if not (failure.transient and again(failure)):
                     raise
+                if failure.reader_code is None:  # A miss whose answer came late or was lost.
+                    failure.reader_code = reader_codes.get(failure.message)
+                reader_codes[failure.message] = failure.reader_code
                 tries += 1
                 silences = silences + 1 if failure.code == "timeout" else 0
                 now = self._now()

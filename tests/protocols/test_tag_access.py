@@ -48,6 +48,15 @@ def test_an_absent_tag_is_looked_for_for_seconds_and_no_longer(family):
     assert 2 <= device.now - began < 3.5
 
 
+@pytest.mark.parametrize("mishap", [0.2, 0.6, "mute"])
+def test_no_tag_keeps_the_readers_code_when_the_last_answer_is_late_or_lost(mishap):
+    device, _, driver = bench("ucm60x")
+    last = device.now + 1.9
+    device.intercept = lambda r: mishap if device.now > last and device.code_of(r) == 0x81 else None
+    error = failing(do, driver, "read_tag", epc=OTHER, bank="tid")
+    assert (error.code, error.reader_code) == ("no_tag", 0x36)
+
+
 @EVERY
 def test_a_tag_that_comes_within_that_time_is_found(family):
     device, _, driver = bench(family)
