@@ -18,7 +18,7 @@ def command(config: ConfigFile = None) -> None:
     table["mqtt"]["url"] = str(loaded.mqtt.address)
     table["mqtt"]["fallback_urls"] = [str(other.address) for other in loaded.mqtt.brokers[1:]]
     if username:
-        table["mqtt"]["username"] = username
+        table["mqtt"]["username"] = _MASK if loaded.mqtt.address.hidden else username
     if password:
         table["mqtt"]["password"] = _MASK
     print(json.dumps(table, indent=2))

@@ -1,7 +1,8 @@
 """The `[mqtt]` table."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import SplitResult, unquote, urlsplit
@@ -11,12 +12,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_va
 from agent.model.values import LISTED, NUMBER, Model, choice
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_WEBSOCKETS = ("ws", "wss")
 _OTHER_NAMES = {"tcp": "mqtt", "ssl": "mqtts", "tls": "mqtts"}
+_ESCAPE = "write a ? in the login as %3F, and an @ in the query as %40"
 
 
 @dataclass(frozen=True, repr=False)
 class Address:
-    """A broker's URL, taken apart. As text it has no user name or password."""
+    """A broker's URL, taken apart. As text it has no user name, password or query."""
 
     scheme: str
     host: str
@@ -24,12 +27,20 @@ class Address:
     path: str
     username: str | None
     password: str | None
+    hidden: bool = False
+    """The URL can be read in another way, in which host or user name are part of a secret."""
+
+    @property
+    def websocket(self) -> bool:
+        return self.scheme in _WEBSOCKETS
 
     @property
     def tls(self) -> bool:
         return self.scheme in ("mqtts", "wss")
 
     def __str__(self) -> str:
+        if self.hidden:
+            return f"{self.scheme}://(not shown: {_ESCAPE})"
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{self.scheme}://{host}:{self.port}{self.path.partition('?')[0]}"
 
@@ -39,24 +50,32 @@ def parse_url(url: str) -> Address:
 
     An `@` in the query of a WebSocket URL does not count.
     """
-    scheme, _, rest = url.strip().partition("://") if "://" in url else ("mqtt", "", url.strip())
-    scheme = _OTHER_NAMES.get(scheme.lower(), scheme.lower())
-    if scheme not in _DEFAULT_PORTS:
-        raise ValueError("must begin with mqtt://, mqtts://, ws:// or wss://")
-    query_at = _query_start(rest) if scheme[0] == "w" else len(rest)
+    scheme, rest = _split_scheme(url)
+    query_at = _query_start(rest) if scheme in _WEBSOCKETS else len(rest)
     login, _, place = rest[:query_at].rpartition("@")
     if (parts := _split(place + rest[query_at:])) is None:
-        raise ValueError("needs a host and a port up to 65535, as in mqtt://broker.local:1883")
-    path = parts.path + (f"?{parts.query}" if parts.query else "") if scheme[0] == "w" else ""
+        hint = f"; {_ESCAPE}" if "?" in login else ""
+        raise ValueError(
+            f"needs a host and a port up to 65535, as in mqtt://broker.local:1883{hint}"
+        )
+    path = parts.path + (f"?{parts.query}" if parts.query else "")
     username, has_password, password = login.partition(":")
     return Address(
         scheme,
         parts.hostname or "",
         parts.port or _DEFAULT_PORTS[scheme],
-        path,
+        path if scheme in _WEBSOCKETS else "",
         unquote(username) or None,
         unquote(password) if has_password else None,
     )
+
+
+def _split_scheme(url: str) -> tuple[str, str]:
+    scheme, _, rest = url.strip().partition("://") if "://" in url else ("mqtt", "", url.strip())
+    scheme = _OTHER_NAMES.get(scheme.lower(), scheme.lower())
+    if scheme not in _DEFAULT_PORTS:
+        raise ValueError("must begin with mqtt://, mqtts://, ws:// or wss://")
+    return scheme, rest
 
 
 def _split(place: str) -> SplitResult | None:
@@ -71,13 +90,36 @@ def _split(place: str) -> SplitResult | None:
 
 
 def _query_start(rest: str) -> int:
-    """A `?` in a password is told from a query's by what stands around it."""
-    for mark in re.finditer(r"\?", rest):
-        before, after = rest[: mark.start()], rest[mark.end() :]
-        parts = _split(before.rpartition("@")[2])
-        if parts and (parts.path or ":" not in before or "=" in after.partition("@")[0]):
-            return mark.start()
+    """A `?` in a login is told from a query's by what stands around it.
+
+    Where the text before the last `@` can be `user:password`, a query must begin with `name=`.
+    User names have that too, as in Azure's `hub/device/?api-version=1:password@hub/path`.
+    """
+    login, _, last = rest.rpartition("@")
+    for at, parts in _possible_queries(rest):
+        if at > len(login) or ":" not in login:
+            return at
+        in_user_name = ":" not in rest[:at] and ("/" in last or not parts.path)
+        if "=" in rest[at:].partition("@")[0] and not in_user_name:
+            return at
     return len(rest)
+
+
+def _possible_queries(rest: str) -> Iterator[tuple[int, SplitResult]]:
+    """Each `?` that follows what may be a host, port and path."""
+    for mark in re.finditer(r"\?", rest):
+        if parts := _split(rest[: mark.start()].rpartition("@")[2]):
+            yield mark.start(), parts
+
+
+def _may_show_a_secret(url: str) -> bool:
+    """`h:443?a@b` is a host with a token, or a login with a host. A guess may be wrong."""
+    scheme, rest = _split_scheme(url)
+    login = rest.rpartition("@")[0]
+    if scheme not in _WEBSOCKETS:
+        return any(_possible_queries(login))
+    before, mark, _ = login.partition("?")
+    return bool(mark) and (":" in before or _query_start(rest) != len(before))
 
 
 def _checked_url(url: SecretStr) -> SecretStr:
@@ -144,7 +186,9 @@ class BrokerConfig(Model):
 
     @property
     def address(self) -> Address:
-        return parse_url(self.url.get_secret_value())
+        """Safe to print, whatever the URL."""
+        url = self.url.get_secret_value()
+        return replace(parse_url(url), hidden=_may_show_a_secret(url))
 
     @property
     def login(self) -> tuple[str | None, str | None]:
@@ -177,9 +221,7 @@ class BrokerConfig(Model):
         for other in (parse_url(url.get_secret_value()) for url in self.fallback_urls):
             if self.address.tls and not other.tls:
                 raise ValueError("has a url with TLS, so fallback_urls need mqtts:// or wss:// too")
-            if (other.username or other.password) and (
-                other.username,
-                other.password,
-            ) != self.login:
+            login = other.username, other.password
+            if any(login) and login != self.login:
                 raise ValueError("has another login in fallback_urls; they all use that of url")
         return self

@@ -94,7 +94,7 @@ class Client:
             clean_session=None if v5 else not session_s,
             manual_ack=bool(session_s),
             protocol=paho.MQTTv5 if v5 else paho.MQTTv311,
-            transport="websockets" if config.address.scheme[0] == "w" else "tcp",
+            transport="websockets" if config.address.websocket else "tcp",
             reconnect_on_failure=False,
             server_name=config.server_name,
         )
@@ -112,7 +112,7 @@ class Client:
             client.username_pw_set(username, password)
         if will:
             client.will_set(will.topic, will.payload, 1, will.retain)
-        if address.scheme[0] == "w":
+        if address.websocket:
             path = address.path
             client.ws_set_options(path if path.startswith("/") else f"/mqtt{path}")
         options: dict[str, Any] = {}

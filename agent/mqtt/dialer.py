@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable
 
-from agent.config.broker import BrokerConfig
+from agent.config.broker import Address, BrokerConfig
 from agent.mqtt.client import Client, Will
 from agent.mqtt.disconnected import NO_RETAIN, UNSUPPORTED_VERSION, Disconnected
 
@@ -24,7 +24,7 @@ class Dialer:
         self._make_client = make_client
         self._will = will
         self._first = 0
-        self._speak_5: set[str] = set()
+        self._speak_5: set[Address] = set()
 
     def connect(self) -> Client:
         """Tries each URL once. If none answers, raises with all their causes."""
@@ -59,7 +59,7 @@ class Dialer:
                 raise
             if cause.code == UNSUPPORTED_VERSION:
                 return self._open(broker, v5=False)
-            if not cause.hung_up or str(broker.address) in self._speak_5:
+            if not cause.hung_up or broker.address in self._speak_5:
                 raise
         # Some 3.1.1 brokers just hang up on version 5. So does a proxy whose broker is restarting,
         # which is why version 5 is asked for again once the broker is known to be there.
@@ -80,5 +80,5 @@ class Dialer:
                 return self._open(broker, v5, may_retain=False)
             raise
         if v5:
-            self._speak_5.add(str(broker.address))
+            self._speak_5.add(broker.address)
         return client

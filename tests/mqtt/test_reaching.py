@@ -1,7 +1,9 @@
 """Which broker is reached, and under which version of MQTT."""
 
 import contextlib
+import itertools
 import json
+import re
 import socket
 import ssl
 from concurrent.futures import ThreadPoolExecutor
@@ -125,7 +127,7 @@ def test_a_broker_that_connects_and_takes_nothing_is_left_for_the_next(site):
 
 
 def test_every_url_is_named_when_none_answers_and_no_secret():
-    urls = [f"ws://me:hunter2@127.0.0.1:{free_port()}/mqtt?token=a@b" for _ in range(2)]
+    urls = [f"ws://me:hunter2@127.0.0.1:{free_port()}/mqtt?token=a%40b" for _ in range(2)]
     with pytest.raises(Disconnected) as failure:
         dialer(url=urls[0], fallback_urls=urls[1:]).connect()
     text = str(failure.value)
@@ -176,6 +178,13 @@ def test_a_broker_that_hangs_up_on_retained_messages_needs_retain_false(site):
         ("ws://me:wh?y@broker/mqtt?a=b@c", "broker", "/mqtt?a=b@c", "wh?y"),
         ("ws://me:123?x@broker", "broker", "", "123?x"),
         ("mqtt://me:a/b?c=d@broker", "broker", "", "a/b?c=d"),
+        ("wss://broker/mqtt?from=10:00&as=me@home", "broker", "/mqtt?from=10:00&as=me@home", None),
+        # The first release connected with these.
+        ("ws://wh?o:pass@broker", "broker", "", "pass"),
+        ("ws://me:12/3?x@broker", "broker", "", "12/3?x"),
+        ("ws://me:p@ss/w?d@broker", "broker", "", "p@ss/w?d"),
+        ("wss://me?authorizer=a:pass@broker", "broker", "", "pass"),
+        ("wss://hub/dock/?api-version=1:pass@hub/$iothub/ws", "hub", "/$iothub/ws", "pass"),
     ],
 )
 def test_an_at_sign_in_a_query_belongs_to_it(url, host, path, login):
@@ -209,10 +218,31 @@ def test_check_prints_no_token(tmp_path):
     assert "hunter" not in result.stdout + result.stderr
 
 
+@pytest.mark.parametrize("url", ["wss://h:443?SEC@RET", "wss://h?SEC:x@RET"])
+def test_check_shows_no_host_of_a_url_that_can_be_read_in_two_ways(tmp_path, url):
+    (file := tmp_path / "config.toml").write_text(f'mqtt.url = "{url}"\nreaders.a.port = "/dev/x"')
+    result = run("check", "--config", file)
+    assert "%40" in json.loads(result.stdout)["mqtt"]["url"]
+    assert not re.search(r"\b(sec|ret)\b", result.stdout + result.stderr, re.IGNORECASE)
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["ws://me:{}@h", "mqtt://me:{}@h", "ws://h?{}", "ws://h:1/p?{}", "ws://me:x@h/?{}", "h:1?{}"],
+)
+def test_no_part_of_a_password_or_a_query_is_shown(form):
+    for parts in itertools.product(["77", "zz", *"?@/=:"], repeat=4):
+        with contextlib.suppress(ValidationError):
+            address = BrokerConfig(url=form.format("".join(parts))).address
+            shown = f"{address} {'' if address.hidden else address.username}"
+            assert "77" not in shown and "zz" not in shown, parts
+
+
 @pytest.mark.parametrize(
     ("table", "complaint"),
     [
         ({"url": "mqtts://a", "fallback_urls": ["mqtt://b"]}, "TLS"),
+        ({"url": "wss://broker:443?a@b:c"}, "@ in the query as %40"),
         ({"url": "mqtt://me:x@a", "fallback_urls": ["mqtt://you:hunter2@b"]}, "another login"),
         ({"fallback_urls": ["http://you:hunter2@b"]}, "must begin with"),
         ({"fallback_urls": ["b"] * 17}, "at most 16"),
