@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from agent.model.errors import ConfigError
 from agent.store import checksums, schema
@@ -17,7 +16,10 @@ from agent.store.faults import Damage
 from agent.store.totals import Checksums, Totals
 
 FORMAT = 2
-"""The installer asks the release that it goes back to for this name."""
+"""The installer asks the release that it goes back to for this name.
+
+The next format must add or rename a column, or this release takes its number for a wrong bit.
+"""
 ROW_OVERHEAD_BYTES = 64
 _ROWS_AT_ONCE = 128
 _VACUUM_FROM_PAGES = 2048
@@ -87,12 +89,10 @@ class Database:
             self.format = 1
 
     def _unknown_format(self) -> Exception:
-        """One wrong bit makes a later format too, but the totals then show the true one."""
-        with contextlib.suppress(sqlite3.Error):
-            row = self._totals_row()
-            true = 1 if len(row) == 2 else 2 if row and Totals.unpack(row[-1]) else 0
-            if true and ((self.format ^ true) & 0xFFFFFFFF).bit_count() == 1:
-                return Damage("its format number is wrong")
+        """One wrong bit makes a later number too, but the tables then show the true format."""
+        true = schema.format_by_columns(self._db)
+        if true and (self.format ^ true).bit_count() == 1:
+            return Damage("its format number is wrong")
         ours = self._number("PRAGMA application_id") == schema.APPLICATION_ID
         if not (ours and FORMAT < self.format < 256):
             return Damage("its header is wrong")
@@ -116,7 +116,7 @@ class Database:
             contents.present[tag := (owner, epc)] = facts
             self._tag_sums[tag] = self._checked(checksums.of_tag(owner, epc, facts), stored)
         notes, tags = self._note_sums.total(), self._tag_sums.total()
-        row = self._totals_row()
+        row = self._db.execute("SELECT * FROM totals").fetchone() or []
         totals = Totals.unpack(row[-1]) if row else None
         if self.format == 1 and len(row) == 2 and all(isinstance(n, int) and n >= 0 for n in row):
             first = self._number("SELECT coalesce(min(id), 1) FROM outbox")
@@ -128,9 +128,6 @@ class Database:
             raise Damage("notes or present tags are missing")
         self.totals = totals
         return contents
-
-    def _totals_row(self) -> Sequence[Any]:
-        return self._db.execute("SELECT * FROM totals").fetchone() or ()
 
     def _checked(self, checksum: int, stored: object) -> int:
         if self.format > 1 and stored != checksum:

@@ -1,5 +1,6 @@
 """The tables, and the steps that lead to them from an empty file or an earlier format."""
 
+import contextlib
 import sqlite3
 
 from agent.store import checksums
@@ -41,3 +42,15 @@ def migrate(db: sqlite3.Connection) -> None:
     db.create_function("of_note", 2, checksums.of_note)
     for statement in _TO_FORMAT_2:
         db.execute(statement)
+
+
+def format_by_columns(db: sqlite3.Connection) -> int | None:
+    """The format that has just these tables and columns."""
+    query = "SELECT t.name, c.name FROM sqlite_master t, pragma_table_info(t.name) c ORDER BY 1, 2"
+    found = db.execute(query).fetchall()
+    with contextlib.closing(sqlite3.connect(":memory:")) as model:
+        model.executescript(FORMAT_1)
+        if model.execute(query).fetchall() == found:
+            return 1
+        migrate(model)
+        return 2 if model.execute(query).fetchall() == found else None

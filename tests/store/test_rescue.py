@@ -8,6 +8,7 @@ import sqlite3
 import orjson
 import pytest
 
+from agent.model.errors import ConfigError
 from agent.store import files
 from agent.store.notes import ALARMS, OVERRIDES
 from agent.store.outbox import Outbox
@@ -73,6 +74,28 @@ def test_a_wrong_bit_in_the_header_is_no_later_format(folder, fill, at, bit):
     damage.flip(folder / "outbox.db", at, bit)
     run = drained(folder)
     assert run.got == held and run.told("events") == 0 and run.raised
+
+
+@pytest.mark.parametrize("also", ["totals", "schema"])
+def test_a_wrong_format_number_beside_other_damage_is_no_later_format(folder, also):
+    held, file = folders.fill(folder), folder / "outbox.db"
+    if also == "totals":
+        with contextlib.closing(sqlite3.connect(file, isolation_level=None)) as db:
+            db.execute("UPDATE totals SET checked = x'00'")
+    else:
+        damage.flip(file, file.read_bytes().index(b"CREATE TABLE totals"))
+    damage.flip(file, 63)
+    assert drained(folder).got == held
+
+
+def test_a_later_format_whose_number_is_one_bit_away_is_left_alone(folder):
+    folders.fill(folder, 60)
+    with contextlib.closing(sqlite3.connect(file := folder / "outbox.db")) as db:
+        db.executescript("ALTER TABLE notes ADD COLUMN more; PRAGMA user_version = 3")
+    before = file.read_bytes()
+    with pytest.raises(ConfigError, match="has format 3"):
+        Outbox(file, 10**9, False).load()
+    assert file.read_bytes() == before
 
 
 def test_tags_that_were_read_before_the_damage_was_found_are_kept(folder):
