@@ -174,6 +174,15 @@ def test_od(options):
         assert read(printed.decode()) == [(None, data)], printed
 
 
+@pytest.mark.parametrize("address", [0x3FFB4284, 0x3FC9A1BC, 0x40801238])
+@pytest.mark.parametrize("gap", ["   ", " ", ": "])
+def test_an_address_in_memory_is_no_bytes(address, gap):
+    for data in samples():
+        rows = [(address + at, data[at : at + 16]) for at in range(0, len(data), 16)]
+        lines = [f"I (12) UHF: 0x{at:08x}{gap}{halves(d)}  |{text(d)}|" for at, d in rows]
+        assert read("\n".join(lines)) == [(None, data)], lines
+
+
 def test_plain_hexdump_prints_the_second_byte_first():
     assert read("0000000 00bb 0022 2200 007e\n0000007\n") == [(None, ASK)]
 

@@ -1,4 +1,4 @@
-"""What terminals and loggers print around the bytes: times, counts, comments and directions."""
+"""What terminals and loggers print around the bytes: times, counts, addresses, directions."""
 
 import re
 
@@ -17,6 +17,7 @@ _ASIDES = re.compile(
       | \d{{1,12}}(?:\.\d+)?[ ]?(?:more[ ])?(?:bytes?|[muµ]s|dbm|baud)\b
       | (?:len|length|size|count|n|pid|seq|from|to)[ ]?[=:][ ]?\d+\b
       | (?:len|length|size)[ ]\d+\b
+      | 0x[\da-f]{{8,16}}(?=:?\s+[\da-f]{{2}}(?:\s|$))  # An address, as ESP-IDF's dumps have.
     )
     | \#\d+\b | \(\d+\) | /\*.{{0,200}}?\*/ | (?:(?<!\])\#|(?<!:)//).*""",
     re.IGNORECASE | re.VERBOSE,
