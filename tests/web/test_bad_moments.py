@@ -1,5 +1,6 @@
 """The page stays truthful when a reader or the network is away, and with odd names."""
 
+import contextlib
 import uuid
 
 import pytest
@@ -26,21 +27,54 @@ def arrive_as(dock):
     dock.wait_health(lambda beat: beat["readers"]["door"]["tags_present"] == 4)
 
 
-def test_a_flash_setting_is_not_promised_while_the_reader_is_away(page, dock):
-    go(page, "Reader", "gate")
-    answer, before = page.locator("#settings output"), dock.shown("gate")["state"]["overrides"]
-    dock.wires["gate"].unplug()
+@contextlib.contextmanager
+def away(page, dock, reader):
+    expect(page.locator("#settings-card")).to_be_visible()
+    dock.wires[reader].unplug()
     try:
         expect(page.locator("#reader-activity")).to_have_text("Not found")
+        yield
+    finally:
+        dock.wires[reader].plug()
+    expect(page.locator("#reader-activity")).to_have_text("Reading")
+
+
+def test_a_flash_write_waits_for_its_reader_and_needs_the_browser_only_once(page, dock):
+    go(page, "Reader", "gate")
+    answer, writes, posts = page.locator("#settings output"), dock.gate.flash_writes, []
+    page.on("request", lambda request: request.method == "POST" and posts.append(request.url))
+    with away(page, dock, "gate"):
         page.locator("#set-power_level").fill("77")
         press(page, "Apply")
-        expect(answer).to_contain_text("Apply it when the reader is back")
-        assert dock.shown("gate")["state"]["overrides"] == before
-    finally:
-        dock.wires["gate"].plug()
-    expect(page.locator("#reader-activity")).to_have_text("Reading")
+        press(page, "Write")
+        expect(answer).to_contain_text("It is sent when the reader is back")
     expect(answer).to_be_empty()
-    expect(page.locator("#set-power_level")).to_have_value("77")
+    state = dock.shown("gate")["state"]
+    assert (state["settings"]["power_level"], state["refused"]) == (77, {})
+    assert state["overrides"] == {"settings": {"power_level": 77}}
+    assert (len(posts), dock.gate.flash_writes) == (1, writes + 1)
+    expect(page.locator("#notices")).not_to_contain_text("refused")
+    dock.do("configure", "gate", settings={"power_level": None})
+
+
+def test_a_change_that_is_refused_once_the_reader_is_back_is_told(page, dock):
+    go(page, "Reader", "door")
+    with away(page, dock, "door"):
+        body = {"command": "configure", "settings": {"region": "kr"}}
+        assert dock.request("api/command?reader=door", body).json["result"]["pending"]
+    notice = page.locator(".notice", has_text="had waited for the reader was refused")
+    expect(notice).to_contain_text("settings.region")
+    dock.do("configure", settings={"region": None})
+    expect(notice).to_have_count(0)
+
+
+def test_a_proxy_whose_login_has_ended_is_not_flooded(page):
+    expect(row(page, "Bicycle")).to_be_visible()
+    page.route("**/api/**", lambda route: route.fulfill(status=401, body="401: Unauthorized"))
+    expect(page.locator("#disconnected")).to_have_text("401: Unauthorized Trying again\u2026")
+    page.unroute("**/api/**")
+    expect(row(page, "Bicycle")).to_be_visible()
+    page.errors.clear()
 
 
 def test_the_meter_shows_no_old_value_while_a_request_hangs(page):

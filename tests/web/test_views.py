@@ -215,10 +215,11 @@ def test_settings_are_applied_within_limits_and_saved(page, dock):
 
 def test_a_setting_that_lives_in_flash_is_confirmed_and_leaves_saving_off(page, dock):
     go(page, "Reader", "gate")
+    writes = dock.gate.flash_writes
     setting(page, "power_level").fill("90")
     press(page, "Apply")
     expect(page.get_by_role("alertdialog")).to_contain_text("flash")
-    assert dock.gate.flash_writes == 0
+    assert dock.gate.flash_writes == writes
     press(page, "Write")
     expect(page.locator("#settings output")).to_have_text("Applied and saved.")
     state = dock.wait_state(lambda s: s["overrides"] == {"settings": {"power_level": 90}}, "gate")

@@ -1,4 +1,4 @@
-"""What the page's scripts ask. It is theirs alone, and no public interface."""
+"""What the page's scripts ask. It may change with any release, so programs should use MQTT."""
 
 import asyncio
 import contextlib
@@ -10,6 +10,7 @@ import orjson
 from aiohttp import web
 
 from agent.integrations.interface import Gateway
+from agent.integrations.save_once import save_once
 from agent.integrations.web.connections import Connections
 from agent.integrations.web.logins import Logins
 from agent.integrations.web.settings_form import fields_of
@@ -120,7 +121,11 @@ class Api:
         return answer
 
     async def _command(self, request: web.Request) -> web.Response:
-        """The body and the answer are those of the reader's `command` and `response` topics."""
+        """The body and the answer are those of the reader's `command` and `response` topics.
+
+        With `save_once` in the query it is a `configure` that may write the flash. The gateway
+        sees that through, as a browser can lose its connection half way.
+        """
         reader, body = self._reader(request), await _body(request)
         if len(self._under_way) >= MAX_COMMANDS:
             return _failed(Failure("busy", f"{MAX_COMMANDS} requests are under way already."))
@@ -132,7 +137,11 @@ class Api:
                 loop.call_soon_threadsafe(answer.set_result, outcome)
 
         try:
-            self._gateway.submit(reader, body, respond)
+            if "save_once" in request.query:
+                overrides = self._status.state(reader).get("overrides", {})
+                save_once(self._gateway, reader, overrides, body, respond)
+            else:
+                self._gateway.submit(reader, body, respond)
         except orjson.JSONEncodeError:
             raise web.HTTPBadRequest(text="This request is nested too deeply.") from None
         self._under_way.add(answer)

@@ -12,7 +12,9 @@ from agent.integrations.web.server import Server, application
 from agent.integrations.web.status import Status
 from agent.integrations.web.tag_list import TagList
 from agent.model.bus import Event
-from agent.model.payloads import State
+from agent.model.commands import Arguments, Configure, Result
+from agent.model.errors import Failure
+from agent.model.payloads import Response, State
 from agent.model.worker import Worker
 
 
@@ -37,3 +39,10 @@ class WebPage(Integration):
 
     def on_state(self, reader: str, state: State) -> None:
         self._status.hear_state(reader, state)
+
+    def on_outcome(self, reader: str, arguments: Arguments, outcome: Result | Failure) -> None:
+        if isinstance(arguments, Configure):
+            self._status.hear_change(reader)
+
+    def on_second_response(self, reader: str, response: Response) -> None:
+        self._status.hear_second_response(reader, response)

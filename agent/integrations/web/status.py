@@ -8,7 +8,7 @@ from agent.config.models import Config
 from agent.integrations.interface import GatewayHealth
 from agent.model.bus import Event
 from agent.model.commands import COMMANDS
-from agent.model.payloads import State
+from agent.model.payloads import Response, State
 
 EVENTS_KEPT = 20
 
@@ -21,6 +21,8 @@ class Status:
         self._health = health
         self._states: dict[str, Mapping[str, Any]] = {name: {} for name in config.readers}
         self._events: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self._late_refusals: dict[str, str] = {}
+        """By reader, why it refused a change that had waited for it. Kept until the next change."""
 
     def use(self, config: Config) -> None:
         self._config = config
@@ -30,6 +32,13 @@ class Status:
 
     def hear_state(self, reader: str, state: State) -> None:
         self._states[reader] = state
+
+    def hear_change(self, reader: str) -> None:
+        self._late_refusals.pop(reader, None)
+
+    def hear_second_response(self, reader: str, response: Response) -> None:
+        if not response["ok"]:
+            self._late_refusals[reader] = response["error"]["message"]
 
     def has_reader(self, reader: str) -> bool:
         return reader in self._states
@@ -43,7 +52,7 @@ class Status:
         allow = self._config.allow
         return {name: s.permission for name, s in COMMANDS.items() if s.permission not in allow}
 
-    def lacks_region(self, reader: str) -> bool:
+    def _lacks_region(self, reader: str) -> bool:
         """Whether it transmits on whichever band it came with."""
         state, in_file = self._states[reader], self._config.readers[reader].settings.region
         chosen = in_file or "region" in state.get("overrides", {}).get("settings", {})
@@ -57,7 +66,8 @@ class Status:
                 **health,
                 "alarms": self._health.alarms(name),
                 "state": self._states[name],
-                "lacks_region": self.lacks_region(name),
+                "lacks_region": self._lacks_region(name),
+                "late_refusal": self._late_refusals.get(name),
             }
             for name, health in beat["readers"].items()
         ]

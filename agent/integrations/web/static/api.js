@@ -38,9 +38,9 @@ export function randomHex(digits) {
 }
 
 /** Resolves to the command's result. Its id keeps a request that is sent twice from running twice. */
-export async function command(reader, name, values = {}) {
+export async function command(reader, name, values = {}, query = {}) {
   const body = { id: `web-${randomHex(16)}`, command: name, ...values };
-  const answer = await post("command", body, { reader }).catch((error) => {
+  const answer = await post("command", body, { reader, ...query }).catch((error) => {
     if (error.status === 0) error.message += " This may or may not have been carried out.";
     throw error;
   });

@@ -22,14 +22,16 @@ const views = {
 const readerChoice = $("#reader-choice");
 const sessionPoller = new Poller(1000, () => get("session"), showSession, showTrouble);
 const statusPoller = new Poller(700, () => get("status"), showStatus, showTrouble);
+let admitted = false;
 let current = null;
 let answeredAt = null;
 
-function showSession({ admitted, password }) {
+function showSession(session) {
+  admitted = session.admitted;
   sessionPoller.stop();
   showTrouble(null);
   $("#login").hidden = admitted;
-  $("#log-out").hidden = !(admitted && password);
+  $("#log-out").hidden = !(admitted && session.password);
   if (admitted) statusPoller.start();
   else $("#login input").focus();
 }
@@ -38,6 +40,7 @@ function showSession({ admitted, password }) {
 function startOver() {
   statusPoller.stop();
   views[current]?.leave();
+  admitted = false;
   current = page.status = answeredAt = null;
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   for (const part of [$("#views"), $("nav"), readerChoice]) part.hidden = true;
@@ -45,7 +48,8 @@ function startOver() {
 }
 
 function showTrouble(error) {
-  if (error?.status === 401) return startOver();
+  // Once only: a proxy whose own login has ended refuses the question about the session too.
+  if (error?.status === 401 && admitted) return startOver();
   const since = answeredAt ? ` Last update: ${answeredAt.toLocaleTimeString("en-GB")}.` : "";
   setText($("#disconnected"), error ? `${error.message}${since} Trying again…` : "");
   document.body.classList.toggle("disconnected", Boolean(error));

@@ -1,4 +1,4 @@
-// What needs attention, above every view: alarms with their cure, and a missing region.
+// What needs attention, above every view: alarms with their cure, and settings that are amiss.
 
 import { $, element, setText, syncChildren } from "./dom.js";
 import { ALARMS, activity, alarmTitle, choiceLabel, isReading, sentence } from "./words.js";
@@ -12,13 +12,20 @@ function ofAlarms(alarms, prefix) {
   }));
 }
 
-function ofRegion(reader, prefix) {
-  const region = reader.state.settings?.region;
+function ofSettings({ state, lacks_region, late_refusal }, prefix) {
+  const region = state.settings?.region;
   const band = region ? `It is set to ${choiceLabel(region)}` : "Its band is unknown";
-  return {
-    title: `${prefix}No region chosen`,
-    cause: `${band}, which may not be allowed here. Choose your region under Reader.`,
-  };
+  return [
+    late_refusal && {
+      title: `${prefix}A change that had waited for the reader was refused`,
+      cause: sentence(late_refusal),
+      bad: true,
+    },
+    lacks_region && {
+      title: `${prefix}No region chosen`,
+      cause: `${band}, which may not be allowed here. Choose your region under Reader.`,
+    },
+  ].filter(Boolean);
 }
 
 /** Tags neither arrive nor depart at a reader that does not read. */
@@ -41,9 +48,7 @@ export function showNotices({ status, reader }, view) {
     ...readers.flatMap((each) => ofAlarms(each.alarms, prefix(each))),
     ...(view === "tags" ? ofStandstill(status.readers) : []),
   ];
-  if (reader.lacks_region && (view === "live" || view === "reader")) {
-    notices.push(ofRegion(reader, prefix(reader)));
-  }
+  if (view === "live" || view === "reader") notices.push(...ofSettings(reader, prefix(reader)));
   syncChildren(
     $("#notices"),
     notices,

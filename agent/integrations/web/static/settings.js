@@ -97,23 +97,18 @@ export function settingsForm(page) {
 
   /** Resolves to null if the user backs out. */
   async function send({ name, online, state }, settings) {
-    // It would wait, and then be refused when nobody is there to confirm it.
-    const inFlash = state.limits?.needs_save?.find((key) => (settings[key] ?? null) !== null);
-    if (inFlash && !online)
-      throw new Error(
-        `${settingLabel(inFlash)} is kept in flash. Apply it when the reader is back.`,
-      );
-    try {
-      return await command(name, "configure", { settings });
-    } catch (error) {
-      if (!error.message.includes("save = true")) throw error;
+    // A reader that is away cannot say so, and would refuse it when nobody is there to confirm.
+    const inFlash = state.limits?.needs_save?.some((key) => (settings[key] ?? null) !== null);
+    if (!inFlash || online) {
+      try {
+        return await command(name, "configure", { settings });
+      } catch (error) {
+        if (!error.message.includes("save = true")) throw error;
+      }
     }
     const text = "This reader keeps that only in its flash, which wears a little with each write.";
     if (!(await confirmed("Write to the reader’s flash?", text, "Write"))) return null;
-    const result = await command(name, "configure", { settings, save: true });
-    // Left on, it would write the flash at every later change.
-    await command(name, "configure", { save: state.overrides.save ?? null });
-    return result;
+    return command(name, "configure", { settings }, { save_once: "" });
   }
 
   async function configure(settings) {
