@@ -1,0 +1,1 @@
+"""The entry point of the Home Assistant app. Its other files are in deploy/homeassistant-app/."""

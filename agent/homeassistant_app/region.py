@@ -1,0 +1,56 @@
+"""Sees the app's region option through, which is all that its user has to set the region with."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import structlog
+
+from agent.homeassistant_app.configuration import UNCHANGED
+from agent.integrations.interface import Gateway, Integration
+from agent.integrations.save_once import save_once
+from agent.model.payloads import Response, State
+
+log = structlog.get_logger()
+
+
+class RegionOption(Integration):
+    """Writes a reader's flash once a run at most, so that one which forgets is not worn out."""
+
+    def __init__(self, region: str, gateway: Gateway) -> None:
+        self._region = region
+        self._gateway = gateway
+        self._done: set[tuple[str, str]] = set()
+
+    def on_state(self, reader: str, state: State) -> None:
+        region = state["overrides"].get("settings", {}).get("region", self._region)
+        limits = state.get("limits", {})
+        if region != self._region:
+            if self._is_first(reader, "overridden"):
+                advice = "To use the option, press Remove override under Reader on the page."
+                log.warning("the region option is overridden", reader=reader, advice=advice)
+        elif "region" not in state["refused"]:
+            return
+        elif region not in (offered := limits.get("regions", [])):
+            if self._is_first(reader, "lacking"):
+                log.error(
+                    "this reader has no such region, and stays on the band that it is on",
+                    reader=reader,
+                    region=region,
+                    advice=f"Set the app's region to one of: {', '.join([*offered, UNCHANGED])}.",
+                )
+        elif "region" in limits.get("needs_save", ()) and self._is_first(reader, "written"):
+            self._write_flash(reader, state["overrides"])
+
+    def _is_first(self, reader: str, what: str) -> bool:
+        first = (reader, what) not in self._done
+        self._done.add((reader, what))
+        return first
+
+    def _write_flash(self, reader: str, overrides: Mapping[str, Any]) -> None:
+        def tell(outcome: Response) -> None:
+            if not outcome["ok"]:
+                cause = outcome["error"]["message"]
+                log.error("the region was not written to flash", reader=reader, cause=cause)
+
+        log.info("writing the region to the reader's flash", reader=reader, region=self._region)
+        save_once(self._gateway, reader, overrides, {}, tell, granted=["configure"])
