@@ -21,7 +21,7 @@ HEADERS = {
     "Cache-Control": "no-store",
     "Server": "uhf2mqtt",
 }
-"""For every answer."""
+"""For every answer. The policy allows the page's own files alone, and no markup from text."""
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+?)\.?)(?::[0-9]{1,5})?")
 

@@ -10,7 +10,7 @@ from agent.model.bus import Event
 from agent.model.commands import COMMANDS
 from agent.model.payloads import Response, State
 
-EVENTS_KEPT = 20
+EVENTS_KEPT = 12
 
 
 class Status:

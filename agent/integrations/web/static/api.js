@@ -2,6 +2,7 @@
 
 const ANSWER_MS = 4000;
 const COMMAND_MS = 35000;
+const NO_ANSWER = "The gateway does not answer.";
 
 /** `status` is that of HTTP, or 0 if nothing came back. */
 class RequestError extends Error {
@@ -18,10 +19,10 @@ async function request(path, query, options, timeoutMs) {
     response = await fetch(url, { ...options, signal: AbortSignal.timeout(timeoutMs) });
     text = await response.text();
   } catch {
-    throw new RequestError("The gateway does not answer.", 0);
+    throw new RequestError(NO_ANSWER, 0);
   }
   if (response.ok) return JSON.parse(text);
-  if (response.status > 500) throw new RequestError("The gateway does not answer.", 0);
+  if (response.status > 500) throw new RequestError(NO_ANSWER, 0); // A proxy says so.
   throw new RequestError(text.slice(0, 300), response.status);
 }
 

@@ -4,8 +4,6 @@ import { $, element, setMood, setText, syncChildren } from "./dom.js";
 import { signalRow, TagList } from "./tag_list.js";
 import { activity, alarmTitle, counted, isReading, number } from "./words.js";
 
-const EVENTS_SHOWN = 12;
-
 export function whyNoTags(reader) {
   if (isReading(reader)) return "No tag is in the field. Hold one in front of the antenna.";
   return `No tags, as the reader is not reading: ${activity(reader)[0].toLowerCase()}.`;
@@ -57,14 +55,13 @@ export function liveView(page) {
       counted(queued, "event") + (dropped ? `, ${number(dropped)} dropped` : ""),
     );
     setText($("#present-count"), counted(reader.tags_present, "tag"));
-    const events = status.events.slice(0, EVENTS_SHOWN);
     syncChildren(
       $("#events"),
-      events,
+      status.events,
       (event) => event.id,
       (event) => eventRow(event, status.readers.length > 1),
     );
-    $("#no-events").hidden = events.length > 0;
+    $("#no-events").hidden = status.events.length > 0;
   }
 
   return { update, enter: () => list.start(), leave: () => list.stop() };

@@ -8,14 +8,14 @@ const PULSE_S = 1;
 function outputsOf({ capabilities = [], limits = {} }) {
   const all = Array.from({ length: limits.pins ?? 4 }, (_, index) => index + 1);
   const pins = capabilities.includes("set_gpio") ? (limits.outputs ?? all) : [];
-  const relays = capabilities.includes("set_relay") ? ["Relay"] : [];
+  const relay = { label: "Relay", name: "set_relay", values: (on) => ({ on }) };
   return [
     ...pins.map((pin) => ({
       label: `Pin ${pin}`,
       name: "set_gpio",
       values: (value) => ({ pin, value }),
     })),
-    ...relays.map((label) => ({ label, name: "set_relay", values: (on) => ({ on }) })),
+    ...(capabilities.includes(relay.name) ? [relay] : []),
   ];
 }
 
