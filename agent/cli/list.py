@@ -1,6 +1,5 @@
 """`uhf2mqtt list`."""
 
-import io
 import shutil
 import sys
 import time
@@ -16,6 +15,7 @@ from agent.cli.remote.fleet import MAX_MEMBERS, Fleet, Gateway
 from agent.cli.remote.selection import Pattern, Selection
 from agent.cli.remote.untrusted import to_json
 from agent.cli.terminal.columns import STATUS_STYLES, Cell, duration, figure
+from agent.cli.terminal.encoding import tolerate_any_text
 from agent.cli.terminal.table import fitted
 from agent.model.mistakes import shown
 
@@ -37,13 +37,40 @@ def command(
     pattern: Pattern = "*",
     as_json: Annotated[bool, typer.Option("--json", help="One JSON array of gateways.")] = False,
     wait: Annotated[
-        float, typer.Option(min=0.1, max=600, help="Seconds of quiet that end the listing.")
+        float,
+        typer.Option(min=0.1, max=600, help="Seconds of silence that end the listing."),
     ] = 1,
     config: ConfigFile = None,
     broker: BrokerUrl = None,
     base_topic: BaseTopic = None,
 ) -> None:
-    """List the gateways and readers that the broker knows, with their health."""
+    """List the gateways and readers that the broker knows, with their health.
+
+    It only reads retained messages, so it shows gateways that are off too.
+    The figures are those of the last heartbeat. BACKLOG counts the events
+    that waited to be sent. A time with ? is by a clock that is in doubt. If
+    some are missing on a slow link, raise --wait.
+
+    online   The gateway is connected, or the reader answers.
+    stopped  The reader is online but not reading. So are paused, sleeping
+             and carrier.
+    offline  The reader does not answer, or its gateway is gone.
+    silent   The broker takes the gateway for online, but its last heartbeat
+             is more than three periods and 10 s old.
+    unknown  No status is known, the reader's gateway is silent, or its
+             heartbeat no longer names the reader.
+
+    With --json a gateway has: gateway, status, version, last_heartbeat,
+    heartbeat_age_s, clock_synced, uptime_s, outbox (queued, dropped), alarms
+    and readers. A reader has: status, inventory, model, firmware,
+    temperature_c, tags_present, reads_per_s and alarms. What is not known is
+    left out.
+
+    It exits 0 whatever the health, also if nothing matches. To remove a
+    gateway for good, use a login that may read and write all its topics:
+
+    mosquitto_sub -t 'uhf2mqtt/dock-3/#' --remove-retained --retained-only -W 2
+    """
     selection = Selection(pattern)
     fleet = Fleet(selection)
     mqtt = broker_config(config, broker, base_topic)
@@ -52,8 +79,7 @@ def command(
         for message in remote.retained(*topics, quiet_s=wait):
             fleet.take(message)
     gateways, now = fleet.gateways(), time.monotonic()
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace", encoding="utf-8" if as_json else None)
+    tolerate_any_text(utf_8=as_json)
     if as_json:
         print(to_json([_described(name, gateway, now) for name, gateway in gateways], indent=2))
     elif gateways:

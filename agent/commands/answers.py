@@ -4,6 +4,7 @@ import threading
 
 import orjson
 
+from agent.model import compact_json
 from agent.model.payloads import Response
 from agent.store.notes import ANSWER, Notes
 
@@ -38,8 +39,7 @@ class Answers:
                     del self._on_disk[oldest := next(iter(self._on_disk))]
                     self._notes.put(ANSWER, oldest, None)
                 return
-            # The copy frees the spare room that orjson keeps behind each result.
-            encoded = bytes(memoryview(orjson.dumps(answer)))
+            encoded = compact_json.dumps(answer)
             self._bytes += len(encoded) - len(self._in_memory.pop(key, b""))
             self._in_memory[key] = encoded
             while len(self._in_memory) > KEPT or self._bytes > MEMORY_BYTES:

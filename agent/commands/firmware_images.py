@@ -1,7 +1,6 @@
 """Firmware images, known by their SHA-256: uploaded in chunks, or lying in a folder."""
 
 import base64
-import binascii
 import contextlib
 import hashlib
 from pathlib import Path
@@ -24,7 +23,7 @@ class FirmwareImages:
     def upload(self, part: Upload) -> Result:
         try:
             chunk = base64.b64decode(part.chunk, validate=True)
-        except (binascii.Error, ValueError):
+        except ValueError:
             raise Failure("invalid", "chunk must be Base64.") from None
         if self._name != (part.sha256, part.size_bytes):
             self._name, self._data = (part.sha256, part.size_bytes), bytearray()

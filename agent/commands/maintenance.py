@@ -1,4 +1,4 @@
-"""Commands after which the reader may be somewhere else, or something else."""
+"""Commands that save, reboot or reset a reader, or change its baud rate or address."""
 
 from agent.model.commands import Arguments, Result, Save, SetAddress, SetBaud
 from agent.model.errors import Failure
@@ -7,7 +7,7 @@ from agent.reader.session import Connected, Session
 
 
 class Maintenance:
-    """Before a move, the new location is noted on disk, so the reader is found after any crash."""
+    """A new rate or address is noted on disk first, so the reader is found after any crash."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
@@ -49,16 +49,16 @@ class Maintenance:
         session, driver, address = self._session, connected.driver, arguments.address
         if address in session.finder.taken_addresses():
             raise Failure("invalid", f"Address {address} is public or taken on this shared line.")
-        at_once = driver.baud_flash == "at_once" and address != driver.own_address
-        if at_once:
+        if address == driver.own_address:
+            return {"address": address, "saved": self._save_if(connected, arguments.save)}
+        if at_once := driver.baud_flash == "at_once":
             self._count_write("address", arguments.save)
-        elif address != driver.own_address:
+        else:
             self._prepare_move({"address": driver.own_address}, arguments.save)
-        if address != driver.own_address:
-            session.finder.expect((session.line.baud, driver.address), (session.line.baud, address))
-            session.durable()
-            driver.set_address(address)
-            session.finder.found(driver)
+        session.finder.expect((session.line.baud, driver.address), (session.line.baud, address))
+        session.durable()
+        driver.set_address(address)
+        session.finder.found(driver)
         return {"address": address, "saved": at_once or self._save_if(connected, arguments.save)}
 
     def factory_reset(self, connected: Connected, _arguments: Arguments) -> Result:

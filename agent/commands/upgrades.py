@@ -16,7 +16,7 @@ class Upgrades:
     """A reader keeps the packets of a broken upgrade until it loses power, and would add to them.
 
     Nothing that it says tells a loss of power from a reboot, and a port can vanish while the reader
-    stays on. So only the operator's word counts.
+    stays on. So the operator must say so, with `power_cycled`.
     """
 
     def __init__(self, session: Session, images: FirmwareImages) -> None:

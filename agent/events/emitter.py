@@ -5,8 +5,7 @@ import os
 import threading
 from collections.abc import Sequence
 
-import orjson
-
+from agent.model import compact_json
 from agent.model.bus import Bus, Event
 from agent.model.clock import SYSTEM, Clock, timestamp
 from agent.store.store import Batch, Store
@@ -47,8 +46,7 @@ class EventEmitter:
                 for n, event in enumerate(events, 1)
             ]
             self._count, self._seq[topic] = count + len(stamped), seq + len(stamped)
-            # The copy frees the 1 KiB that orjson keeps behind each result.
-            messages = [(topic, bytes(memoryview(orjson.dumps(e))), alarm) for e in stamped]
+            messages = [(topic, compact_json.dumps(e), alarm) for e in stamped]
             self.store.submit(Batch(messages, *along[1:]))
         for subscriber in self.bus:
             subscriber.on_events(stamped)

@@ -24,6 +24,11 @@ class Sightings:
     """On the reader's thread, but for `latest`. Changes are returned for the caller's batch.
 
     A sighting is stored with an arrival, a departure and a clean stop, and never for a read.
+
+    `away_s` is the time since the tag's last read, less any outage while it counted as present.
+    `unwatched_s` is the part of that in which the reader did not read, if over `_PAUSES`. After a
+    crash it includes the time since the last named tag departed, when the total was last stored.
+    After a reboot with no clock, `away_s` is only the time in which the reader provably read.
     """
 
     def __init__(

@@ -64,7 +64,7 @@ class StorageAlarms:
             self._store.notes.put(OVERFLOW, "", None)
 
     def _raise_anew(self, now: float, **details: Any) -> None:
-        """One that stands already would keep the news to itself."""
+        """Cleared first, as raising an alarm that stands publishes nothing."""
         self._alarms.clear("storage_failed")
         self._alarms.raise_("storage_failed", **details)
         self._clear_at = now + _SOUND_FOR_S

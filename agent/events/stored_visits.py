@@ -6,14 +6,7 @@ from functools import lru_cache
 import orjson
 
 from agent.model.reads import TagRead
-from agent.store.notes import (
-    RUNNING,
-    VISIT_DETAILS,
-    Encoded,
-    PresentTag,
-    VisitDetails,
-    encode,
-)
+from agent.store.notes import RUNNING, VISIT_DETAILS, Encoded, PresentTag, VisitDetails, encode
 from agent.store.store import Batch, Store
 from agent.tags.presence import NO_PEAK, Visit, WallTimes
 

@@ -20,7 +20,11 @@ _WARN_EVERY_S = 60.0
 
 
 class AnswerQueue:
-    """Any thread may `put`. Whoever misses an answer gets it by repeating the request's id."""
+    """Any thread may `put`. Whoever misses an answer gets it by repeating the request's id.
+
+    An answer is also dropped once two connections have ended on it. If one ends on a long answer,
+    all long ones are.
+    """
 
     def __init__(self) -> None:
         self.retries = Retries()
@@ -58,8 +62,8 @@ class AnswerQueue:
         with self._lock:
             self._remove(message.key)
 
-    def failed(self, message: Message, cause: Cause, now: float, record_size: int) -> Retry:
-        retry = self.retries.fail(message.key, cause, now, record_size)
+    def failed(self, message: Message, cause: Cause, now: float, suspect_size: int) -> Retry:
+        retry = self.retries.fail(message.key, cause, now, suspect_size)
         # A long one may be more than the uplink carries within the keep-alive, and so may its like.
         long = message.size > _LONG_BYTES
         if retry.cuts >= (1 if long else 2):

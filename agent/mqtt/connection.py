@@ -59,8 +59,8 @@ class Connection(Worker):
         self._goodbye: dict[int, bool] = {}
         """By message id, whether the broker took what was answered during the shutdown."""
         self._failures = 0
-        self._short_ones = 0
-        self._complaint = ""
+        self._short_connections = 0
+        self._logged_cause = ""
         self.subscribe(topics("heartbeat"), duplicates.heartbeat, needed=False)
         self.subscribe(self._will.topic, self._on_status, needed=False)
 
@@ -130,8 +130,8 @@ class Connection(Worker):
 
     def _serve(self, client: Client, sender: Sender) -> Client | None:
         now = review_at = time.monotonic()
-        # While connections keep breaking, a new one is news only once it has lasted.
-        news_at = now + (_STEADY_S if self._short_ones >= 3 else 0)
+        # While connections keep breaking, a new one is logged only once it has lasted.
+        log_at = now + (_STEADY_S if self._short_connections >= 3 else 0)
         upgrades, upgrade_at = 1, now + back_off_s(1, *_UPGRADE_PAUSES_S)
         longest_s = min(1.0, self._config.keepalive_s / 4)
         while not self.stopping:
@@ -139,8 +139,8 @@ class Connection(Worker):
             if (now := time.monotonic()) >= review_at:
                 review_at = now + _REVIEW_S
                 self._review(client, sender, now)
-                if now >= news_at:
-                    news_at, self._complaint = math.inf, ""
+                if now >= log_at:
+                    log_at, self._logged_cause = math.inf, ""
                     version = "5" if client.v5 else "3.1.1"
                     log.info("broker connected", broker=str(client.config.address), mqtt=version)
                 if now >= upgrade_at:
@@ -189,20 +189,20 @@ class Connection(Worker):
         self._status.heard(message.payload, time.monotonic())
 
     def _learn(self, client: Client, cause: Disconnected, lasted_s: float) -> None:
-        """Draws from the end of a connection when and where to make the next."""
+        """Decides from how a connection ended when and where to make the next."""
         sender = self._sender
         self._duplicates.disconnected(cause, lasted_s, idle=sender is not None and sender.idle)
         if sender is None or not sender.answers or sender.deaf(time.monotonic()):
             self._dialer.avoid(client)
         if not self._duplicates.detected:
             self._failures = 0 if lasted_s > _STEADY_S else min(self._failures, 2)
-        self._short_ones = 0 if lasted_s > _STEADY_S else self._short_ones + 1
+        self._short_connections = 0 if lasted_s > _STEADY_S else self._short_connections + 1
         self._note_failure(client.config, cause)
 
     def _note_failure(self, broker: BrokerConfig, cause: Disconnected) -> None:
         self._failures += 1
-        if str(cause) != self._complaint and not self.stopping:
-            self._complaint = str(cause)
+        if str(cause) != self._logged_cause and not self.stopping:
+            self._logged_cause = str(cause)
             log.warning("broker unavailable", broker=str(broker.address), cause=str(cause))
 
     def _pause(self) -> None:

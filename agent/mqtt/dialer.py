@@ -7,11 +7,16 @@ from agent.config.broker import Address, BrokerConfig
 from agent.mqtt.client import Client, Will
 from agent.mqtt.disconnected import NO_RETAIN, UNSUPPORTED_VERSION, Disconnected
 
-_SECOND_LOOKS = 3
+_MORE_TRIES_OF_5 = 3
 
 
 class Dialer:
-    """Version 5 is asked for at every connection, so a fall back to 3.1.1 is never for good."""
+    """Version 5 is asked for at every connection, so a fall back to 3.1.1 is never for good.
+
+    3.1.1 is taken if the broker refuses 5, or hangs up on it four times while it accepts 3.1.1.
+    Hang-ups of a broker that has spoken 5 in this run never cause that. `Connection` calls
+    `upgrade` at growing intervals for as long as a 3.1.1 connection stands.
+    """
 
     def __init__(
         self,
@@ -64,7 +69,7 @@ class Dialer:
         # Some 3.1.1 brokers just hang up on version 5. So does a proxy whose broker is restarting,
         # which is why version 5 is asked for again once the broker is known to be there.
         client = self._open(broker, v5=False)
-        for _ in range(_SECOND_LOOKS):
+        for _ in range(_MORE_TRIES_OF_5):
             if better := self.upgrade(client):
                 client.close(cleanly=True)
                 return better

@@ -4,6 +4,9 @@ An event's subject is its topic with its tag or alarm. An event is not sent unti
 accepted the one before it of the same subject, so it cannot overtake that one, whatever becomes of
 either. Usually the whole queue waits for that. Where a failure lasts, the events behind it are
 passed over and stay on disk, and the outbox is read anew once it has got through.
+
+So a backlog drains at a whole window of events a round trip if many tags are mixed in it, at two if
+each tag left before the next came, and at one if it is all of one tag.
 """
 
 from collections import deque
@@ -11,8 +14,8 @@ from collections.abc import Callable, Hashable
 
 from agent.mqtt.message import Message
 from agent.mqtt.retries import Cause, Retries, Retry
+from agent.store.changes import Row
 from agent.store.cursor import OutboxCursor
-from agent.store.database import Row
 
 MAX_RETRIES = 2000
 """Beyond this many, whole topics wait in place of single subjects. That bounds memory."""
@@ -94,13 +97,13 @@ class EventQueue:
         if self.retries.by_key:
             self._release(self._key_of(event))
 
-    def failed(self, event: Message, cause: Cause, now: float, record_size: int) -> Retry | None:
+    def failed(self, event: Message, cause: Cause, now: float, suspect_size: int) -> Retry | None:
         """Returns nothing if the event waits behind another one on its topic."""
         assert self._cursor
         self._in_flight.remove(event.key)
         before, retries = self._key_of(event), self.retries.by_key
         retry = retries.get(before) or Retry()
-        retry.fail(cause, now, record_size)
+        retry.fail(cause, now, suspect_size)
         retry.event = event
         if retry.lasting:
             self._cursor.passed_over = max(self._cursor.passed_over, event.row_id)

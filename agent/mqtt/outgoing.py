@@ -15,8 +15,6 @@ from agent.mqtt.retained_queue import RetainedQueue
 from agent.mqtt.retries import Cause
 from agent.store.store import Store
 
-__all__ = ["LIVE_S", "Message", "Outgoing"]
-
 LIVE_S = 2
 _MAX_LIVE = 2000
 _LEAD_BYTES = 8000
@@ -127,8 +125,8 @@ class Outgoing:
 
     def failed(self, message: Message, cause: Cause, reason: str) -> bool:
         """It will be tried again. Returns whether this was its first failure."""
-        record_size = message.size if message.size > self._largest_accepted > 0 else 0
-        retry = self._queue_of(message).failed(message, cause, self._clock(), record_size)
+        suspect_size = message.size if message.size > self._largest_accepted > 0 else 0
+        retry = self._queue_of(message).failed(message, cause, self._clock(), suspect_size)
         if retry and retry.cause is not Cause.CUT:
             self.refusals += not retry.reported
             retry.reported, retry.kind = True, message.kind

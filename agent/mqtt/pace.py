@@ -8,13 +8,17 @@ _QUOTA_S = 1.0
 _CATCH_UP_S = 0.04
 _MARGIN = 0.92
 _FIRST_GUESS, _SLOWEST = 50.0, 1.0
-_CAUTIOUS, _BOLD, _BOLDER_EVERY_S = 0.001, 0.7, 3.0
-"""By what share the rate grows in a second of full use. The share doubles as time goes well."""
+_LEAST_GROWTH, _MOST_GROWTH, _DOUBLES_EVERY_S = 0.001, 0.7, 3.0
+"""By what share the rate grows in a second of full use. It doubles while none is refused."""
 _FORGET_S = 60.0
 
 
 class Pace:
-    """Unlimited until a refusal. Then a little below what got through, and creeping up again."""
+    """Unlimited until a refusal. Then a little below what got through, and creeping up again.
+
+    So it follows a limit that changes. Refusals at random look like a low limit: nothing is lost,
+    but a busy gateway falls behind.
+    """
 
     def __init__(self, max_per_s: float = 0) -> None:
         self.next_at = -math.inf
@@ -22,7 +26,7 @@ class Pace:
         # So that no one second holds more, even while it catches up after a late turn.
         self._limit = max_per_s / (_QUOTA_S + _CATCH_UP_S + 0.01) or math.inf
         self._rate = math.inf
-        self._growth = _BOLD
+        self._growth = _MOST_GROWTH
         self._slowed_at = -math.inf
         self._accepted: deque[float] = deque(maxlen=5000)
         """When the latest that got through were sent."""
@@ -34,7 +38,8 @@ class Pace:
     def accepted(self, sent_at: float) -> None:
         self._accepted.append(sent_at)
         if self._rate < math.inf and (calm_s := sent_at - self._slowed_at) > _QUOTA_S:
-            self._growth = min(self._growth * 2 ** (1 / self._rate / _BOLDER_EVERY_S), _BOLD)
+            doublings = 1 / self._rate / _DOUBLES_EVERY_S
+            self._growth = min(self._growth * 2**doublings, _MOST_GROWTH)
             self._rate = self._rate + self._growth if calm_s < _FORGET_S else math.inf
 
     def refused(self, sent_at: float, now: float) -> None:
@@ -42,7 +47,7 @@ class Pace:
             return
         taken = sum(sent_at - _QUOTA_S < at <= sent_at for at in self._accepted) / _QUOTA_S
         rate = min(self._rate, self._limit)
-        # After a burst, or a refusal out of the blue, what got through says little of the limit.
-        self._growth = _CAUTIOUS if taken >= rate / 2 else _BOLD
+        # After a burst, or a lone refusal, what got through says little of the limit.
+        self._growth = _LEAST_GROWTH if taken >= rate / 2 else _MOST_GROWTH
         self._rate = max(_MARGIN * min(taken, rate), min(rate / 2, _FIRST_GUESS), _SLOWEST)
         self._slowed_at = now

@@ -6,7 +6,8 @@ import orjson
 
 from agent.model.bus import Subscriber
 from agent.model.payloads import Progress, Response, State
-from agent.mqtt.outgoing import Message, Outgoing
+from agent.mqtt.message import Message
+from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.topics import Topics
 from agent.store.notes import READERS, Notes
 

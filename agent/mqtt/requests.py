@@ -8,7 +8,8 @@ from agent.config.models import Config
 from agent.model.errors import Failure
 from agent.model.payloads import Response
 from agent.mqtt.client import Incoming
-from agent.mqtt.outgoing import Message, Outgoing
+from agent.mqtt.message import Message
+from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.topics import Topics
 
 log = structlog.get_logger()

@@ -45,10 +45,10 @@ class RetainedQueue:
             elif not message.payload and topic not in self.unsent:
                 self._payloads.pop(topic, None)
 
-    def failed(self, message: Message, cause: Cause, now: float, record_size: int) -> Retry | None:
+    def failed(self, message: Message, cause: Cause, now: float, suspect_size: int) -> Retry | None:
         if not self.holds(message.topic):
             return None
-        retry = self.retries.fail(message.topic, cause, now, record_size)
+        retry = self.retries.fail(message.topic, cause, now, suspect_size)
         if cause is Cause.CUT and retry.cuts > 1:
             # At a connection each, a few dozen denied topics would leave none for events.
             self.retries.pop(message.topic)

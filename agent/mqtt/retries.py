@@ -1,4 +1,9 @@
-"""When something that the broker did not take is tried again. No failure is final."""
+"""When something that the broker did not take is tried again. No failure is final.
+
+After a refusal the pauses double. What was in flight when a connection ended is tried again alone,
+which shows whether it is the cause. After `_CUTS` such ends it pauses too, and longest if it is
+larger than any message that the broker took.
+"""
 
 import math
 from collections.abc import Hashable, Iterable
@@ -50,8 +55,8 @@ class Retry:
     event: Message | None = None
     """The event to try, once the outbox has yielded it."""
 
-    def fail(self, cause: Cause, now: float, record_size: int = 0) -> None:
-        """`record_size` is its size, if the broker has taken smaller messages only."""
+    def fail(self, cause: Cause, now: float, suspect_size: int = 0) -> None:
+        """`suspect_size` is its size, if the broker has taken smaller messages only."""
         self.failures += 1
         self.cuts += cause is Cause.CUT
         if cause is not Cause.CUT:
@@ -59,8 +64,8 @@ class Retry:
         elif self.cuts < _CUTS:  # The network is the likelier culprit.
             pause_s = 0.0
         else:
-            cause = Cause.MESSAGE if record_size else Cause.TOPIC
-            self.fatal_size = record_size or math.inf
+            cause = Cause.MESSAGE if suspect_size else Cause.TOPIC
+            self.fatal_size = suspect_size or math.inf
             pause_s = back_off_s(self.cuts - _CUTS + 1, *_PAUSES_AFTER_CUTS_S[cause])
         self.cause, self.at, self.due = cause, now + pause_s, False
         self.lasting |= cause in (Cause.TOPIC, Cause.MESSAGE)
@@ -86,9 +91,9 @@ class Retries:
             self.review_at = -math.inf
         return retry
 
-    def fail(self, key: Hashable, cause: Cause, now: float, record_size: int = 0) -> Retry:
+    def fail(self, key: Hashable, cause: Cause, now: float, suspect_size: int = 0) -> Retry:
         retry = self.by_key.get(key) or Retry()
-        retry.fail(cause, now, record_size)
+        retry.fail(cause, now, suspect_size)
         self.put(key, retry)
         return retry
 

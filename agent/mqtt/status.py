@@ -7,7 +7,7 @@ _SETTLE_S = 1.0
 
 
 class Status:
-    """Says `online` until it hears so. If the ACL keeps it from hearing, that is `repeat_s`."""
+    """Says `online` until it hears so. If the ACL keeps it from hearing, every `repeat_s`."""
 
     def __init__(self, publish: Callable[[bytes], None], repeat_s: float) -> None:
         self._publish = publish

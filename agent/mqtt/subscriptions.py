@@ -68,7 +68,7 @@ class Subscriptions:
         self._asked = {}
 
     def _failed(self, topic: str, cause: Cause, reason: str, now: float) -> None:
-        # Where each try costs a connection, one that is not needed is worth the longest pauses.
+        # Each try may cost a connection. Any size gives one that is not needed the longest pauses.
         retry = self._retries.fail(topic, cause, now, 0 if self._needed[topic] else len(topic))
         if retry.cause is Cause.CUT:
             return

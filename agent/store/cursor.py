@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from agent.store.database import Row
+from agent.store.changes import Row
 
 WINDOW = 1000
 

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from agent.model.errors import ConfigError
 from agent.store import checksums, schema
-from agent.store.changes import Changes, Contents
-from agent.store.changes import Row as Row
+from agent.store.changes import Changes, Contents, Row
 from agent.store.faults import Damage
 from agent.store.totals import Checksums, Totals
 

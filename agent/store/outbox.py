@@ -129,7 +129,7 @@ class Outbox:
         self.count_unwritten()
 
     def count_unwritten(self) -> None:
-        """Leaves word beside the file of what a crash would lose now."""
+        """Notes beside the file what a crash would lose now."""
         changes, before = self.unwritten, self._lost_from_memory
         if not self.writable:
             before = Unwritten(

@@ -179,7 +179,7 @@ class OutboxFile:
         if self.database and copy.totals.commits and copy != self._copy:
             with suppress(OSError):
                 if self._held and self._held.in_place:
-                    # Else a power cut would bring back word of a loss that is told, or averted.
+                    # Else a power cut would bring back the count of a loss that is dealt with.
                     settled = bool(self._copy and any(self._copy.unwritten)) and not any(unwritten)
                     copy.write(self.path, sync=settled)
                     self._copy = copy

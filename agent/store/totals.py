@@ -1,4 +1,4 @@
-"""What a database should hold. It is kept inside, and a copy beside it, to miss what vanishes."""
+"""What a database should hold. It is kept inside and beside it, so that a loss is noticed."""
 
 import contextlib
 import os

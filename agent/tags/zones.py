@@ -12,8 +12,8 @@ Spot = tuple[str, int]
 """A reader and one of its antennas; in a layout, antenna 0 stands for all."""
 
 SMOOTHING = 0.4
+"""The weight of the latest read in the smoothed RSSI."""
 EVIDENCE_DB = 36.0
-"""How far the reads of another zone must exceed the margin, summed, to move a tag."""
 LOST_AFTER_S = 0.7
 _READS_WHILE_LOST = 3
 
@@ -56,8 +56,14 @@ class _Tag:
 class Zones:
     """A tag moves when another zone reads it clearly better, or only another zone still does.
 
-    "Clearly" is a cumulative-sum test: each read adds what it exceeds the present zone's smoothed
-    signal and the margin by. Noise does not add up; a tag that is carried across does at once.
+    "Clearly" is a cumulative-sum test. Each read by an antenna of another zone does this:
+
+        evidence = max(0, evidence + RSSI - best smoothed RSSI of the tag's zone - margin)
+
+    The tag moves at `EVIDENCE_DB`. Noise does not add up, but a tag that is carried across does.
+
+    "Only another zone" needs no RSSI: the tag's zone has been silent for `LOST_AFTER_S`, and for
+    2.5 times its recent gaps between reads, while the other has read it `_READS_WHILE_LOST` times.
     """
 
     def __init__(self, layout: Mapping[Spot, str], margin_db: float) -> None:

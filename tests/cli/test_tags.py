@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.support.broker import free_port
 from tests.support.program import Daemon, run, to_toml
 from tests.support.site import EPC, OTHER, THIRD
 
@@ -56,6 +57,12 @@ def test_naming_from_a_script_and_without_permission(site):
     assert cli(site, "name", "dock", THIRD, "").stdout == f"{THIRD} has no name\n"
     unknown = cli(site, "name", "yard", THIRD, "Saw")
     assert unknown.returncode == 1 and "no gateway" in unknown.stderr
+
+
+def test_the_broker_that_shows_no_gateway_is_the_one_that_answered(site):
+    mqtt = {"url": f"mqtt://127.0.0.1:{free_port()}", "fallback_urls": [site.broker.url]}
+    (file := site.folder / "operator.toml").write_text(to_toml({"mqtt": mqtt}))
+    assert run("tags", "--config", file).stderr.startswith(f"{site.broker.url} shows no gateway")
 
 
 @pytest.mark.parametrize(

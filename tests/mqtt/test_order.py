@@ -7,7 +7,7 @@ from collections import defaultdict
 import pytest
 
 from agent.mqtt import answer_queue, event_queue
-from agent.mqtt.outgoing import Message
+from agent.mqtt.message import Message
 from tests.mqtt.world import PREFIX, World
 from tests.support.limits import (
     DROP,

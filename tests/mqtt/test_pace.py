@@ -2,7 +2,7 @@
 
 import pytest
 
-from agent.mqtt.outgoing import Message
+from agent.mqtt.message import Message
 from tests.mqtt.world import PREFIX, World
 from tests.support.limits import (
     DROP,

@@ -9,8 +9,8 @@ import math
 from agent.mqtt.outgoing import Outgoing
 from agent.mqtt.pace import Pace
 from agent.mqtt.sender import Sender
+from agent.store.changes import Row
 from agent.store.cursor import WINDOW, OutboxCursor
-from agent.store.database import Row
 from tests.support.limits import DROP, HANG_UP, LOSE_ACK
 
 PREFIX = "u/dock/"

@@ -23,7 +23,12 @@ def command(
     ] = None,
     protocol: Annotated[str, typer.Option(help=f"auto, {', '.join(FAMILIES)}")] = "auto",
 ) -> None:
-    """Explain captured bytes, as one JSON line a frame."""
+    """Explain captured bytes, as one JSON line a frame.
+
+    It takes raw bytes, a reader's recording, or text as a serial monitor, a
+    log or a hex dump printed it, up to 16 MB. Times, offsets and prose are
+    passed over. It exits 1 if no frame has a right checksum.
+    """
     if (protocol := protocol.lower()) not in ("auto", *FAMILIES):
         raise ConfigError(f"--protocol must be auto or one of {', '.join(FAMILIES)}.")
     stretches = read_capture(_input(capture or []))

@@ -100,7 +100,6 @@ def _find(lines: list[str]) -> Iterator[_Found]:
 
 def _without_prose(found: list[_Found]) -> list[_Found]:
     """A figure behind words is a byte only if the same words elsewhere introduce bytes."""
-
     if all(each.piece.sure for each in found):
         return found
     introducing = {each.piece.wording for each in found if each.piece.sure}

@@ -1,7 +1,5 @@
 """`uhf2mqtt name`."""
 
-import io
-import sys
 from contextlib import suppress
 from typing import Annotated
 
@@ -10,28 +8,40 @@ import typer
 from agent.cli.name.dialogue import Dialogue
 from agent.cli.options import BaseTopic, BrokerUrl, ConfigFile
 from agent.cli.remote.client import Remote, broker_config
-from agent.cli.remote.gateways import ask, find_gateways, readers_of
+from agent.cli.remote.gateways import Timeout, ask, find_gateways, readers_of
 from agent.cli.remote.selection import Selection
 from agent.cli.remote.untrusted import text
+from agent.cli.terminal.encoding import tolerate_any_text
 from agent.config.names import parse_epc, parse_name
 from agent.model.errors import ConfigError
 
 
 def command(
-    gateway: Annotated[str, typer.Argument(help="Or GATEWAY/READER, to watch one reader.")],
-    epc: Annotated[str | None, typer.Argument(help="Without it, hold up each tag.")] = None,
+    gateway: Annotated[str, typer.Argument(help="GATEWAY, or GATEWAY/READER for one reader.")],
+    epc: Annotated[str | None, typer.Argument(help="Without it, each new tag is offered.")] = None,
     name: Annotated[str | None, typer.Argument(help='"" removes the name.')] = None,
-    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for an answer.")] = 15,
+    timeout: Timeout = 15,
     config: ConfigFile = None,
     broker: BrokerUrl = None,
     base_topic: BaseTopic = None,
 ) -> None:
-    """Name one tag, or each new tag as it is held up."""
+    """Name one tag, or each new tag as it is held up.
+
+    The gateway needs "name" in its allow list. Without an EPC, hold one tag
+    at a time up to the antenna and type its name. A low power_dbm keeps the
+    others out of range. A tag that has a name, or that you skipped, is not
+    asked for again. "1 more came" means that two tags were in range, so the
+    EPC may be the other one's.
+
+    Names take effect at once, win over those in files, and are stored in the
+    gateway's state folder. For a copy that any gateway can use as names_file:
+
+    uhf2mqtt tags GATEWAY --csv > names.csv
+    """
     if set(gateway.partition("/")[0]) & set("*?["):
         raise ConfigError("Names belong to one gateway. Give it without a wildcard.")
     selection, request = Selection(gateway), None if epc is None else _request(epc, name)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    tolerate_any_text()
     with Remote(broker_config(config, broker, base_topic)) as remote:
         gateway, known = find_gateways(remote, selection)[0]
         targets = [f"{gateway}/{reader}" for reader in readers_of(gateway, known)]

@@ -23,17 +23,35 @@ _SESSION_S = 90 * DAY_S
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="It ends in .csv or .jsonl.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .csv or .jsonl.")],
     pattern: Pattern = "*",
-    as_json: Annotated[bool, typer.Option("--json", help="JSON lines, whatever its name.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="JSON lines, whatever FILE is.")] = False,
     forget: Annotated[
-        bool, typer.Option("--forget", help="Have the broker stop keeping events for it, and exit.")
+        bool, typer.Option("--forget", help="End this file's session at the broker, and exit.")
     ] = False,
     config: ConfigFile = None,
     broker: BrokerUrl = None,
     base_topic: BaseTopic = None,
 ) -> None:
-    """Append each event to a file once, also those from while this was not running."""
+    """Append every tag, zone and alarm event to a file, each exactly once.
+
+    Stop or kill it at any time, and start it again with the same file and
+    pattern. From the first start on, the broker keeps events until they are
+    on this disk, for up to 90 days. A file that is moved away, as by
+    logrotate, is begun anew.
+
+    A .jsonl file gets every key, and a .csv file the main ones. Times are in
+    UTC. Where "late" is true, the tag left while nobody was reading: go by
+    "last_seen". In CSV, a name that would be a formula begins with ', and an
+    EPC that would be a number is written as ="3000...".
+
+    The broker must keep sessions. Mosquitto needs "persistence true", and by
+    default keeps only 1,000 messages (max_queued_messages). If the broker
+    takes the login for the client id, give record a login of its own.
+
+    A session belongs to this machine, the file's path, the pattern and one
+    broker. You are told if it is gone, or if "seq" shows a gap.
+    """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     selection, form = Selection(pattern), format_for(file, as_json)
     mqtt = broker_config(config, broker, base_topic)

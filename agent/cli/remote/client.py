@@ -22,7 +22,7 @@ from agent.service import logs
 
 
 def broker_config(file: Path | None, url: str | None, base_topic: str | None) -> BrokerConfig:
-    """The file's broker. Given another URL and no file, the gateway's own login stays at home."""
+    """The file's broker. Given a URL and no file, the gateway's own login is not sent there."""
     logs.set_up()
     given: dict[str, Any] = {
         key: value for key, value in (("url", url), ("base_topic", base_topic)) if value

@@ -3,7 +3,9 @@
 import secrets
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from agent.cli.remote.client import Remote, parse_json
 from agent.cli.remote.fleet import Fleet, Gateway
@@ -11,6 +13,8 @@ from agent.cli.remote.selection import Selection
 from agent.cli.remote.untrusted import table, text
 from agent.model.errors import ErrorCode, Failure
 from agent.mqtt.client import Incoming
+
+Timeout = Annotated[float, typer.Option(min=0.1, help="Seconds to wait for an answer.")]
 
 
 def find_gateways(remote: Remote, selection: Selection) -> list[tuple[str, Gateway]]:
@@ -22,7 +26,7 @@ def find_gateways(remote: Remote, selection: Selection) -> list[tuple[str, Gatew
     if gateways := fleet.gateways():
         return gateways
     where = f"{remote.config.base_topic}/{selection.pattern}"
-    raise Failure("offline", f"{remote.config.address} shows no gateway that matches {where}.")
+    raise Failure("offline", f"{remote.address} shows no gateway that matches {where}.")
 
 
 def readers_of(name: str, gateway: Gateway) -> list[str]:

@@ -7,9 +7,7 @@ import typer
 
 from agent.model.errors import ConfigError
 
-Pattern = Annotated[
-    str, typer.Argument(metavar="[GATEWAY[/READER]]", help="* and ? match many. Default: all.")
-]
+Pattern = Annotated[str, typer.Argument(metavar="GATEWAY[/READER]", help="* and ? are wildcards.")]
 
 
 class Selection:

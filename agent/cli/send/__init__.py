@@ -9,6 +9,7 @@ import typer
 
 from agent.cli.options import BaseTopic, BrokerUrl, ConfigFile
 from agent.cli.remote.client import Remote, broker_config
+from agent.cli.remote.gateways import Timeout
 from agent.cli.send import asking, notes, retained_config
 from agent.cli.send.arguments import to_body
 from agent.cli.send.help import describe
@@ -23,7 +24,7 @@ _NAMES = (*COMMANDS, CONFIG)
 def command(
     context: typer.Context,
     target: Annotated[
-        str, typer.Argument(help="GATEWAY/READER; * and ? reach many.", show_default=False)
+        str, typer.Argument(help="GATEWAY/READER; * and ? are wildcards.", show_default=False)
     ] = "",
     name: Annotated[
         str, typer.Argument(metavar="COMMAND", help=", ".join(_NAMES), show_default=False)
@@ -31,9 +32,9 @@ def command(
     words: Annotated[
         list[str] | None, typer.Argument(metavar="KEY=VALUE", help="The command's arguments.")
     ] = None,
-    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for an answer.")] = 15,
+    timeout: Timeout = 15,
     clear: Annotated[
-        bool, typer.Option("--clear", help="With config: remove it, and all overrides.")
+        bool, typer.Option("--clear", help="With config: remove all overrides.")
     ] = False,
     config: ConfigFile = None,
     broker: BrokerUrl = None,
@@ -42,7 +43,13 @@ def command(
         bool, typer.Option("--help", help="Show this, or after a command its arguments.")
     ] = False,
 ) -> None:
-    """Send a command to one reader or many, and print the answers."""
+    """Send a command to one reader or many, and print the answers.
+
+    uhf2mqtt send dock/door configure settings.power_dbm=18
+    uhf2mqtt send dock/door read_tag --help
+
+    It exits 1 if a reader refuses or does not answer.
+    """
     if show_help:
         _help(context, target, name)
         return

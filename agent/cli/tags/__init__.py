@@ -1,6 +1,5 @@
 """`uhf2mqtt tags`."""
 
-import io
 import shutil
 import sys
 from typing import Annotated
@@ -9,11 +8,12 @@ import typer
 
 from agent.cli.options import BaseTopic, BrokerUrl, ConfigFile
 from agent.cli.remote.client import Remote, broker_config
-from agent.cli.remote.gateways import find_gateways
+from agent.cli.remote.gateways import Timeout, find_gateways
 from agent.cli.remote.selection import Pattern, Selection
 from agent.cli.remote.untrusted import to_json
 from agent.cli.tags.survey import Row, Survey
 from agent.cli.terminal.columns import GAP, duration, line, widths_of
+from agent.cli.terminal.encoding import tolerate_any_text
 from agent.model import spreadsheet
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
@@ -33,13 +33,24 @@ def command(
         bool, typer.Option("--missing", help="Only the named tags that are absent.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON array of tags.")] = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="CSV, fit for names_file.")] = False,
-    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for an answer.")] = 15,
+    as_csv: Annotated[bool, typer.Option("--csv", help="CSV, usable as names_file.")] = False,
+    timeout: Timeout = 15,
     config: ConfigFile = None,
     broker: BrokerUrl = None,
     base_topic: BaseTopic = None,
 ) -> None:
-    """List present and named tags, with where and when each was last read."""
+    """List present and named tags, with where and when each was last read.
+
+    A named tag is present if any matching reader has it, and else missing.
+    Of each reader, at most 10,000 tags without a name are listed.
+
+    A reader that is offline or not reading keeps the tags that it had. It is
+    then named in a warning, and a status that may be wrong ends in "?". If a
+    gateway does not answer, the exit status is 1.
+
+    With --json a tag has the keys of get_names, "gateway", and "stale" for
+    the question mark.
+    """
     if as_json and as_csv:
         raise ConfigError("Choose one of --json and --csv.")
     selection = Selection(pattern)
@@ -48,8 +59,7 @@ def command(
         for name, gateway in (gateways := find_gateways(remote, selection)):
             survey.add(name, gateway)
     rows = [row for row in survey.rows() if not (missing and row["present"])]
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace", encoding="utf-8" if as_json or as_csv else None)
+    tolerate_any_text(utf_8=as_json or as_csv)
     if survey.answered and as_json:
         print(to_json(rows, indent=2))
     elif survey.answered and as_csv:

@@ -13,7 +13,7 @@ Row = dict[str, Any]
 
 _MAX_PRESENT = 10_000
 _MAX_PAGES = 10_000
-_BLINDING = ("antenna_missing", "inventory_failed", "radio_deaf", "too_many_tags")
+_ALARMS_THAT_HIDE_TAGS = ("antenna_missing", "inventory_failed", "radio_deaf", "too_many_tags")
 
 
 class Survey:
@@ -97,7 +97,7 @@ class Survey:
             return tags, "is offline"
         if inventory != "running":
             return tags, f"is not reading ({inventory or 'its state is unknown'})"
-        alarms = [alarm for alarm in texts(health.get("alarms")) if alarm in _BLINDING]
+        alarms = [alarm for alarm in texts(health.get("alarms")) if alarm in _ALARMS_THAT_HIDE_TAGS]
         return tags, f"has the alarm {alarms[0]}" if alarms else None
 
 

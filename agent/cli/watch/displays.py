@@ -16,6 +16,7 @@ from rich.text import Text
 from agent.cli.remote.client import Remote, parse_json
 from agent.cli.remote.selection import Selection
 from agent.cli.remote.untrusted import to_json
+from agent.cli.terminal.encoding import tolerate_any_text
 from agent.cli.watch import view
 from agent.cli.watch.polling import REQUEST, Polling
 from agent.cli.watch.table import TagTable
@@ -112,8 +113,7 @@ class Screen:
     @contextlib.contextmanager
     def shown(self) -> Iterator[None]:
         """What is logged meanwhile is printed afterwards, where it can be read."""
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")
+        tolerate_any_text()
         live = Live(
             console=self._console,
             screen=True,

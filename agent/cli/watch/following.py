@@ -11,7 +11,7 @@ from agent.config.broker import BrokerConfig
 from agent.model.errors import Failure
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.3, 5.0
-_LAST_WORDS_S = 1.0
+_DRAIN_S = 1.0
 
 
 class Following:
@@ -47,7 +47,7 @@ class Following:
                 while not self._stop.is_set():
                     if self._display.serve(remote):
                         pause_s = _FIRST_PAUSE_S
-                deadline = time.monotonic() + _LAST_WORDS_S
+                deadline = time.monotonic() + _DRAIN_S
                 while self._display.serve(remote) and time.monotonic() < deadline:
                     pass
             except Failure as failure:

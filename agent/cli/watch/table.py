@@ -164,7 +164,7 @@ class TagTable:
         return epc
 
     def _scale_with(self, source: Source, signal: float) -> Scale:
-        """`signal` has no unit and differs by model, so its scale is what that reader has given."""
+        """`signal` has no unit and differs by model, so its scale spans what that reader gave."""
         scale = self._scales.setdefault(source, Scale(signal, signal))
         scale.empty = min(scale.empty, signal - _SIGNAL_MARGIN)
         scale.full = max(scale.full, signal + _SIGNAL_MARGIN)

@@ -118,18 +118,16 @@ def _tags(tag_table: TagTable, several: bool, width: int, room: int, now: float)
     """The strongest of the tags being read, in an order that holds still while one aims."""
 
     def strength(tag: Tag) -> tuple[bool, float]:
-        return now - tag.read_at < _FRESH_S, tag.scale.share(
-            tag.strength
-        ) if tag.strength is not None else 0
+        share = 0 if tag.strength is None else tag.scale.share(tag.strength)
+        return now - tag.read_at < _FRESH_S, share
 
     rows = max(1, room - 1 - (len(tag_table.present) > room - 1))
     chosen = [
         (tag, False) for tag in heapq.nlargest(rows, tag_table.present.values(), key=strength)
     ]
     hidden = len(tag_table.present) - len(chosen)
-    chosen += [(tag, True) for tag, _ in reversed(tag_table.departed.values())][
-        : rows - len(chosen)
-    ]
+    departed = [(tag, True) for tag, _ in reversed(tag_table.departed.values())]
+    chosen += departed[: rows - len(chosen)]
     chosen.sort(key=lambda row: (not row[0].name, row[0].label.casefold(), row[0].source))
     widths = _widths([tag for tag, _ in chosen], several, width)
     right = [index for index, name in enumerate(widths) if name in _FIGURES]

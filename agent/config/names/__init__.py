@@ -11,11 +11,10 @@ from agent.config.names.cells import like_epc, parse_epc, parse_name
 from agent.config.names.columns import find_layout
 from agent.config.names.entries import Entries, RowError
 from agent.config.names.rows import OLD_OFFICE, ZIP, Row, split_rows
-from agent.model.commands import MAX_NAME_LENGTH
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
 
-__all__ = ["MAX_NAME_LENGTH", "NamesFile", "parse_epc", "parse_name", "read_names"]
+__all__ = ["NamesFile", "parse_epc", "parse_name", "read_names"]
 
 log = structlog.get_logger()
 

@@ -1,4 +1,11 @@
-"""Finds the heading row, the column of EPCs and the column of names."""
+"""Finds the heading row, the column of EPCs and the column of names.
+
+The EPCs are in the column headed "EPC", or else in the one with the most cells that look like
+EPCs; one headed "TID" is avoided. The names are chosen by `_Column.order`: words under a heading
+that promises names, then other words, then codes, then figures. Within a kind the surer heading
+wins (`headings.Rank`), then a column to the right of the EPCs, then the nearest. A second column
+that could as well be meant is told as a doubt.
+"""
 
 import math
 import re

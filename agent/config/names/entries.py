@@ -4,13 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 
-from agent.config.names.cells import (
-    ROUNDED,
-    like_epc,
-    parse_epc,
-    parse_name,
-    unwrapped,
-)
+from agent.config.names.cells import ROUNDED, like_epc, parse_epc, parse_name, unwrapped
 from agent.config.names.columns import Layout
 from agent.config.names.rows import Row
 from agent.model.commands import MAX_NAME_LENGTH

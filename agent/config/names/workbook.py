@@ -33,9 +33,8 @@ def read_sheets(path: Path, data: bytes) -> dict[str, list[Row]]:
     try:
         _check_size(data)
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # Of styles and extensions that it would not write back.
+            # It warns of styles and extensions that it would not write back.
+            warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(
                 io.BytesIO(data), read_only=True, data_only=True, keep_links=False
             )

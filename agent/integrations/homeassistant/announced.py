@@ -8,7 +8,8 @@ from dataclasses import replace
 from agent.integrations.homeassistant import discovery
 from agent.integrations.homeassistant.entities import GATEWAY_PLATFORMS, PLATFORMS
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
-from agent.mqtt.outgoing import Message, Outgoing
+from agent.mqtt.message import Message
+from agent.mqtt.outgoing import Outgoing
 from agent.store.notes import ANNOUNCEMENTS, Announcements, Notes
 
 _LISTS = ("prefixes", "readers", "epcs", "tag_sensors")

@@ -1,9 +1,11 @@
-"""The discovery messages: one for the gateway, one for each reader, one for each named tag."""
+"""The discovery messages: one for the gateway, one for each reader, one for each tag's sensor.
+
+All are retained, and sent again at each connection and each birth message. A device's is under
+10 kB, and a sensor's about 0.6 kB.
+"""
 
 from collections.abc import Mapping
 from typing import Any
-
-import orjson
 
 from agent import __version__
 from agent.integrations.homeassistant import entities
@@ -14,6 +16,7 @@ from agent.integrations.homeassistant.entities import (
     Entity,
 )
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
+from agent.model import compact_json
 
 _ORIGIN = {"name": "uhf2mqtt", "sw_version": __version__}
 _DEVICE_KEYS = {
@@ -49,26 +52,21 @@ def of_reader(
 
 def of_named_tag(topics: HomeAssistantTopics, epc: str, name: str) -> bytes:
     """A message of its own, so that none grows with the number of names."""
-    return _message(
-        _gateway(topics),
-        unique_id=f"{topics.node}__{epc}",
-        **entities.of_named_tag(topics, epc, name),
-        **_available(topics, topics.sensors_status),
-    )
+    return _of_tag(topics, epc, entities.of_named_tag(topics, epc, name))
 
 
 def of_tag_sensor(topics: HomeAssistantTopics, epc: str, name: str, key: str) -> bytes:
-    return _message(
-        _gateway(topics),
-        unique_id=f"{topics.node}__{epc}-{key}",
-        **entities.of_tag_sensor(topics, epc, name, key),
-        **_available(topics, topics.sensors_status),
-    )
+    return _of_tag(topics, f"{epc}-{key}", entities.of_tag_sensor(topics, epc, name, key))
 
 
 def without_entities(device_id: str, platforms: Mapping[str, str]) -> bytes:
     """Removes a device. Unlike an empty message, it draws no warning if the device is gone."""
     return _message({"identifiers": [device_id]}, components=_removals(platforms))
+
+
+def _of_tag(topics: HomeAssistantTopics, key: str, entity: Entity) -> bytes:
+    available = _available(topics, topics.sensors_status)
+    return _message(_gateway(topics), unique_id=f"{topics.node}__{key}", **entity, **available)
 
 
 def _gateway(topics: HomeAssistantTopics) -> dict[str, Any]:
@@ -95,5 +93,4 @@ def _available(topics: HomeAssistantTopics, *more: str) -> dict[str, Any]:
 
 
 def _message(device: dict[str, Any], **rest: Any) -> bytes:
-    # The copy frees the 1 KiB that orjson keeps behind each result.
-    return bytes(memoryview(orjson.dumps({"device": device, "origin": _ORIGIN, **rest})))
+    return compact_json.dumps({"device": device, "origin": _ORIGIN, **rest})

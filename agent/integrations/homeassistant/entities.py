@@ -85,14 +85,15 @@ def of_reader(topics: HomeAssistantTopics, reader: str, can: Abilities) -> dict[
             "icon": "mdi:tag",
             "state_topic": topics.last_tag(reader),
             "value_template": _field("tag"),
-            **attributes_from(topics.last_tag(reader)),
+            "json_attributes_topic": topics.last_tag(reader),
+            "json_attributes_template": "{{ value or {} }}",
         },
         **{key: entity | readings for key, entity in _sensors(can)},
         **{key: entity | readings | commands for key, entity in _switches(can)},
         **{key: entity | readings | commands for key, entity in _settings(can)},
         **{key: entity | commands for key, entity in _buttons(can)},
     }
-    # It has most to say when the reader is not available.
+    # This one must stay available while the reader is not.
     entities["reader_offline"]["availability"] = [{"topic": topics.own("status")}]
     return entities
 
@@ -136,10 +137,6 @@ def of_tag_sensor(topics: HomeAssistantTopics, epc: str, name: str, key: str) ->
     look = {"device_class": "timestamp"} if key == "last_seen" else {"icon": "mdi:map-marker"}
     state = {"state_topic": topics.presence(epc), "value_template": _field(key)}
     return {"name": f"{name} {key.replace('_', ' ')}", **state, **look}
-
-
-def attributes_from(topic: str) -> Entity:
-    return {"json_attributes_topic": topic, "json_attributes_template": "{{ value or {} }}"}
 
 
 def _sensors(can: Abilities) -> Iterator[tuple[str, Entity]]:

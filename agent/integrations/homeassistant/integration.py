@@ -31,7 +31,7 @@ _SETTLE_S = 60.0
 
 
 class HomeAssistant(Integration):
-    """When it is not enabled, it withdraws what once was."""
+    """When it is not enabled, it withdraws what an earlier run announced."""
 
     def __init__(
         self,
@@ -120,7 +120,7 @@ class HomeAssistant(Integration):
             self._born = True
             self._wake()
 
-    # The thread that made the news.
+    # Any thread that publishes on the bus.
 
     def on_events(self, events: Sequence[Event]) -> None:
         for event in events:

@@ -7,12 +7,10 @@ from collections import OrderedDict
 from collections.abc import Collection, Mapping
 from itertools import islice
 
-import orjson
-
 from agent.integrations.homeassistant import discovery
 from agent.integrations.homeassistant.topics import HomeAssistantTopics
 from agent.integrations.interface import Gateway
-from agent.model import clock
+from agent.model import clock, compact_json
 from agent.mqtt.outgoing import Outgoing
 
 _CATCH_UP_S = 0.5
@@ -111,4 +109,4 @@ class NamedTags:
             "zone": tag.get("zone", "away"),
             "last_seen": tag["last_seen"],
         }
-        self._outgoing.retain(self._topics.presence(epc), bytes(memoryview(orjson.dumps(state))))
+        self._outgoing.retain(self._topics.presence(epc), compact_json.dumps(state))

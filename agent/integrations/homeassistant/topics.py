@@ -9,7 +9,10 @@ _NOT_IN_IDS = re.compile(r"[^A-Za-z0-9-]")
 
 
 def escape(text: str) -> str:
-    """Text as an id. Different texts give different ids, and none has two underscores in a row."""
+    """Text as an id: `dock.3` becomes `dock_2E3`.
+
+    Different texts give different ids, and none has two underscores in a row.
+    """
     return _NOT_IN_IDS.sub(lambda odd: "".join(f"_{byte:02X}" for byte in odd[0].encode()), text)
 
 

@@ -1,4 +1,11 @@
-"""What fires automations: scans and events, which are delivered at once or never."""
+"""What fires automations: scans and events, which are delivered at once or never.
+
+They bypass the outbox, and go through `Outgoing.live`: not retained, at QoS 0, and under MQTT 5
+with an expiry, so that no broker keeps them for a session that is away. `expires` stops one that
+was held up in a stalled connection or a bridge: the entity's template compares it with Home
+Assistant's clock. Without it, such a message can be as late as the keep-alive lets a connection
+live, which is one and a half times `keepalive_s`.
+"""
 
 import time
 
@@ -42,7 +49,6 @@ class Triggers:
         if "late" in event or not self._outgoing.connected or not (wanted or self._has_credit()):
             return
         now, kind = time.time(), event["event"]
-        # A stalled connection may deliver long after we let go, so the receiver checks too.
         dated = self._max_age_s and clock.synced()
         expiry = {"expires": clock.timestamp(now + self._max_age_s)} if dated else {}
         if kind == "arrived" and wanted and self._scan_topic:

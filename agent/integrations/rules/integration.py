@@ -20,7 +20,7 @@ log = structlog.get_logger()
 
 
 @dataclass
-class _Armed:
+class _ActiveRule:
     rule: Rule
     conditions: Conditions
     ready_at: float = -math.inf
@@ -42,49 +42,45 @@ class Rules(Integration):
         self._clock = clock
         self._publish = publish
         self._lock = threading.Lock()
-        self._armed: list[_Armed] = []
+        self._rules: list[_ActiveRule] = []
         self.reload(config)
 
     def reload(self, config: Config) -> None:
         """A rule that has not changed keeps its cooldown."""
-        spare, armed = list(self._armed), []
+        unmatched, active = list(self._rules), []
         for number, rule in enumerate(config.rules):
-            same = next((n for n, old in enumerate(spare) if old.rule == rule), None)
-            armed.append(_Armed(rule, Conditions(rule)) if same is None else spare.pop(same))
-            if doubt := armed[-1].conditions.doubt(self._gateway.names()):
+            same = next((n for n, old in enumerate(unmatched) if old.rule == rule), None)
+            kept = None if same is None else unmatched.pop(same)
+            active.append(kept or _ActiveRule(rule, Conditions(rule)))
+            if doubt := active[-1].conditions.doubt(self._gateway.names()):
                 log.warning("a rule is in doubt", rule=number, cause=doubt)
-        self._armed = armed
+        self._rules = active
 
     def on_events(self, events: Sequence[Event]) -> None:
-        for number, armed in enumerate(self._armed):
-            if self._is_ready(armed):
-                kind, met_by = armed.rule.on, armed.conditions.met_by
+        for number, active in enumerate(self._rules):
+            if self._is_ready(active):
+                kind, met_by = active.rule.on, active.conditions.met_by
                 if event := next((e for e in events if e["event"] == kind and met_by(e)), None):
-                    self._fire(number, armed, event)
+                    self._fire(number, active, event)
 
-    def _is_ready(self, armed: _Armed) -> bool:
-        return not armed.unanswered and self._clock.now() >= armed.ready_at
+    def _is_ready(self, active: _ActiveRule) -> bool:
+        return not active.unanswered and self._clock.now() >= active.ready_at
 
-    def _fire(self, number: int, armed: _Armed, event: Event) -> None:
+    def _fire(self, number: int, active: _ActiveRule, event: Event) -> None:
         with self._lock:
-            if not self._is_ready(armed):
+            if not self._is_ready(active):
                 return
-            armed.unanswered, armed.ready_at = True, self._clock.now() + armed.rule.cooldown_s
+            active.unanswered, active.ready_at = True, self._clock.now() + active.rule.cooldown_s
         # With no id, which would have to reach the disk before the command could start.
-        answered, run = partial(self._answered, number, armed, event), armed.rule.run
+        answered, run = partial(self._answered, number, active, event), active.rule.run
         self._gateway.submit(run.reader, run.request(), answered, ["control"])
 
-    def _answered(self, number: int, armed: _Armed, event: Event, answer: Response) -> None:
-        armed.unanswered, run = False, armed.rule.run
+    def _answered(self, number: int, active: _ActiveRule, event: Event, answer: Response) -> None:
+        active.unanswered, run = False, active.rule.run
         answer["id"] = f"rule-{number}-{event['id']}"
         self._publish(run.reader, answer)
         cause: Event = {key: event[key] for key in ("epc", "name", "alarm") if key in event}
-        facts = {
-            "rule": number,
-            "on": event["event"],
-            **cause,
-            "command": run.command,
-        }
+        facts = {"rule": number, "on": event["event"], **cause, "command": run.command}
         if "error" in answer:
             log.warning("rule failed", **facts, cause=answer["error"]["message"])
         else:
