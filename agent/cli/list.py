@@ -37,8 +37,7 @@ def command(
     pattern: Pattern = "*",
     as_json: Annotated[bool, typer.Option("--json", help="One JSON array of gateways.")] = False,
     wait: Annotated[
-        float,
-        typer.Option(min=0.1, max=600, help="Seconds of silence that end the listing."),
+        float, typer.Option(min=0.1, max=600, help="Seconds of silence that end the listing.")
     ] = 1,
     config: ConfigFile = None,
     broker: BrokerUrl = None,
