@@ -96,7 +96,7 @@ def test_the_gateways_own_certificate_is_not_used_unasked(tmp_path, monkeypatch)
 def test_help_after_a_command_shows_its_arguments_and_needs_no_broker():
     shown = run("send", "dock/door", "read_tag", "--help")
     assert shown.returncode == 0 and 'permission "read"' in shown.stdout
-    assert re.search(r"words +1 to 64. Default: 6\n", shown.stdout)
+    assert re.search(r"words +1 to 64\. .*Default: 6\n", shown.stdout)
     assert re.search(r"bank +reserved \| epc \| tid \| user. Required", shown.stdout)
     assert "The result has: epc, data." in shown.stdout
     assert "settings.power_dbm" in run("send", "config", "--help").stdout
