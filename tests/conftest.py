@@ -1,10 +1,21 @@
+import contextlib
+import os
+
 import pytest
 from hypothesis import settings
 
+from tests.support.program import forking
 from tests.support.site import Site
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _forking():
+    """With NO_FORK=1, each start of the program loads it anew."""
+    with contextlib.nullcontext() if os.environ.get("NO_FORK") else forking():
+        yield
 
 
 @pytest.fixture

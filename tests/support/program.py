@@ -1,31 +1,61 @@
 """The installed program, run as a user runs it."""
 
+import contextlib
 import json
 import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryFile
 
+from tests.support.forking import ForkServer
 from tests.support.waiting import until
 
 PROGRAM = str(Path(sys.executable).with_name("uhf2mqtt"))
 
 
+_fork_servers = []
+
+
 def environment(**more):
-    ours = ("UHF2MQTT_", "NOTIFY_SOCKET", "JOURNAL_STREAM", "WATCHDOG_", "COLUMNS")
+    ours = ("UHF2MQTT_", "NOTIFY_SOCKET", "JOURNAL_STREAM", "WATCHDOG_", "COLUMNS", "PYTEST_")
     return {**{k: v for k, v in os.environ.items() if not k.startswith(ours)}, **more}
 
 
+@contextlib.contextmanager
+def forking():
+    """Meanwhile the program is forked ready loaded, unless it is to get another environment."""
+    with contextlib.closing(ForkServer(environment())) as server:
+        _fork_servers.append(server)
+        try:
+            yield
+        finally:
+            _fork_servers.remove(server)
+
+
+def _start(command, env, stdin, stdout, stderr):
+    env = environment(**env or {})
+    for server in _fork_servers:
+        if command[0] == PROGRAM and env == server.env:
+            return server.start(command, stdin, stdout, stderr)
+    return subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=stderr, env=env)
+
+
 def run(*arguments, stdin=None, env=None):
-    result = subprocess.run(
-        [PROGRAM, *map(str, arguments)],
-        input=stdin.encode() if isinstance(stdin, str) else stdin or b"",
-        capture_output=True,
-        env=environment(**env or {}),
-        timeout=90,
-    )
-    result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
+    command = [PROGRAM, *map(str, arguments)]
+    with TemporaryFile() as given, TemporaryFile() as output, TemporaryFile() as errors:
+        given.write(stdin.encode() if isinstance(stdin, str) else stdin or b"")
+        given.seek(0)
+        process = _start(command, env, given, output, errors)
+        try:
+            status = process.wait(90)
+        finally:
+            process.kill()
+        output.seek(0)
+        errors.seek(0)
+        texts = output.read().decode(), errors.read().decode()
+    result = subprocess.CompletedProcess(command, status, *texts)
     assert "Traceback" not in result.stderr, result.stderr
     return result
 
@@ -57,14 +87,9 @@ class Daemon:
         self.process = None
 
     def start(self):
-        with self.log_file.open("a") as log:
-            self.process = subprocess.Popen(
-                [*self.launcher, "run", "--config", self.config_file],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                env=environment(**self.env),
-            )
+        command = [*self.launcher, "run", "--config", self.config_file]
+        with Path(os.devnull).open() as nothing, self.log_file.open("a") as log:
+            self.process = _start(command, self.env, nothing, log, log)
         return self
 
     def stop(self, number=signal.SIGTERM):
