@@ -49,6 +49,42 @@ def test_an_m100_is_sent_its_fixed_channel_once_in_any_mode(table):
     assert gateway.device.flash_writes == writes == 2
 
 
+@pytest.mark.parametrize(
+    "table", [{"enabled": False}, {"mode": "poll", "period_ms": 1500}], ids=str
+)
+def test_a_lost_probe_does_not_send_an_m100_its_fixed_channel_again(table):
+    gateway = reading("m100", settings={"channel": 3}, inventory=table)
+    for mishap in ("ignore", "mute"):
+        gateway.device.once(0x03, mishap)
+        gateway.run(5)
+    assert not gateway.device.faults.planned[0x03] and gateway.device.flash_writes == 2
+    assert gateway.state["settings"].items() >= {"channel": 3, "hopping": False}.items()
+
+
+@pytest.mark.parametrize("channel", [0, 3])
+@pytest.mark.parametrize("table", [{"enabled": False}, {"mode": "poll"}, {}], ids=str)
+def test_an_m100_has_its_fixed_channel_back_after_a_reboot(table, channel):
+    gateway = reading("m100", settings={"channel": channel}, inventory=table)
+    gateway.device.reboot()
+    gateway.run(5)
+    assert (gateway.device.ram.channel, gateway.device.ram.hopping) == (channel, False)
+
+
+def test_a_saved_buzzer_costs_no_stop_after_a_lost_probe_and_an_unsaved_one_is_sent_again():
+    gateway = reading("ucm60x", settings={"buzzer": False}, save=True)
+    device, began = gateway.device, gateway.clock.time
+    device.requests.clear()
+    device.once(0x72, "ignore")
+    gateway.run(5)
+    assert not device.faults.planned[0x72]
+    assert device.transmissions.gaps(began, gateway.clock.time) == []
+    assert not {device.code_of(request) for request in device.requests} & set(SETTERS["ucm60x"])
+    gateway.do("configure", settings={"buzzer": True}, save=False)
+    device.reboot()
+    gateway.run(5)
+    assert (device.flash.buzzer, device.ram.buzzer) == (0, 1)
+
+
 @pytest.mark.parametrize("family", DEVICES)
 def test_a_reader_that_streams_and_answers_nothing_loses_no_report(family):
     gateway = reading(family, tags=[OTHER], temperature={"poll_s": 1})

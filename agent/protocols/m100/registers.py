@@ -20,9 +20,11 @@ class Registers:
         self._channel = channel
         self._max_power_dbm = max_power_dbm
         self._fixed_channel = False
+        self._channel_shows_reset = False
+        """Whether it was given a fixed channel other than 0, where a module begins."""
 
     def forget(self) -> None:
-        self._fixed_channel = False
+        self._fixed_channel = self._channel_shows_reset = False
 
     def table(self, has_receiver: bool) -> list[Register]:
         def register(names: tuple[str, ...], getter: Command[Values]) -> partial[Register]:
@@ -36,7 +38,7 @@ class Registers:
                 self._set_channels,
                 _check_channels,
                 flash="never",
-                blind=lambda name, _value: name != "channel",
+                blind=self._blind,
             ),
             register(("power_dbm",), commands.GET_POWER)(self._set_power, self._check_power),
         ]
@@ -51,9 +53,19 @@ class Registers:
         with suppress(Failure):  # A module may drop its channels, which the region may also lack.
             self._set_channels({n: current[n] for n in ("channel", "channels") if n in current}, {})
 
+    def _blind(self, name: str, value: object) -> bool:
+        """Hopping has no getter, but it is still off while the channel stays as it was set.
+
+        That spares sending both again after each lost frame. An R200 writes them to flash.
+        """
+        if name == "hopping":
+            return bool(value) or not self._channel_shows_reset
+        return name != "channel"
+
     def _read_channel(self) -> Values:
         """While the module hops, its channel is only where it happens to be."""
-        return self._channel.ask(commands.GET_CHANNEL) if self._fixed_channel else {}
+        values = self._channel.ask(commands.GET_CHANNEL) if self._fixed_channel else {}
+        return values | ({"hopping": False} if self._channel_shows_reset else {})
 
     def _set_channels(self, wanted: Values, _current: Values) -> None:
         ask = self._channel.ask
@@ -62,6 +74,7 @@ class Registers:
         if "hopping" in wanted:
             ask(commands.SET_HOPPING, commands.switch(wanted["hopping"]))
             self._fixed_channel = not wanted["hopping"]
+            self._channel_shows_reset = self._fixed_channel and bool(wanted.get("channel"))
         if "channel" in wanted:
             ask(commands.SET_CHANNEL, bytes([wanted["channel"]]))
 

@@ -34,7 +34,7 @@ class Inspection:
             return not self._differs(witness)
         names = {*wanted, *self._flash.unsaved}
         registers = (r for r in self._registers() if in_full or names.intersection(r.names))
-        return not any(map(self._differs, registers)) and not self._ram.unread_in_ram()
+        return not any(map(self._differs, registers)) and not self._ram.unread_and_unsaved()
 
     @property
     def lost(self) -> bool:

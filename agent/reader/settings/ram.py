@@ -41,11 +41,15 @@ class Ram:
     def forget_all_but(self, wanted: Values) -> None:
         """A reader that was away may have lost its passing settings."""
         keep = {*wanted, *(name for r in self.overrides() for name in (r.overrides, *r.names))}
-        lost = self.unread_in_ram() - keep
+        lost = self._unread_in_ram() - keep
         self._flash.set_unread({n: v for n, v in self._flash.unread.items() if n not in lost})
 
-    def unread_in_ram(self) -> set[str]:
+    def unread_and_unsaved(self) -> set[str]:
         """The settings that a reboot may undo without anyone being able to tell."""
+        saved = self.remembered().keys() - self._flash.unsaved.keys()
+        return self._unread_in_ram() - saved
+
+    def _unread_in_ram(self) -> set[str]:
         lasting = {name for r in self._driver.registers if r.only_in_flash for name in r.names}
         return self._flash.unread.keys() - lasting
 
