@@ -99,15 +99,52 @@ def test_the_limit_is_held_without_flash():
     assert powers(gateway) == {18} and writes(gateway) == 0
 
 
-@pytest.mark.parametrize("quirk", ["no-66", "66-from-20"])
-def test_where_only_flash_can_hold_the_limit_it_is_paused_until_save_is_set(quirk):
-    gateway = reading("r2000", quirk, max_power_dbm=18)
+no_temporary_power = pytest.mark.parametrize(
+    "quirks", [["no-66"], ["66-from-20"], ["no-66", "refuses-unknown"]], ids=" ".join
+)
+
+
+@no_temporary_power
+@pytest.mark.parametrize("through_broker", [False, True])
+def test_where_only_flash_can_hold_the_limit_it_is_paused_until_save_is_set(quirks, through_broker):
+    gateway = reading("r2000", *quirks, max_power_dbm=18)
     gateway.run(5)
     assert gateway.state["inventory"] == "paused" and not powers(gateway) and writes(gateway) == 0
     assert "save = true" in gateway.state["refused"]["power_dbm"]
-    gateway.reload(save=True)
+    gateway.do("configure", save=True) if through_broker else gateway.reload(save=True)
     gateway.run(5)
     assert powers(gateway) == {18} and writes(gateway) == 1
+
+
+@no_temporary_power
+def test_with_save_a_refused_temporary_power_goes_to_flash_at_once(quirks):
+    gateway = reading("r2000", *quirks, settings={"power_dbm": 18}, max_power_dbm=18, save=True)
+    assert powers(gateway) == {18} and writes(gateway) == 1 and not gateway.story()
+    assert gateway.do("configure", settings={"power_dbm": 17})["saved"]
+    gateway.device.reboot()
+    gateway.run(10)
+    assert powers(gateway) == {17, 18} and writes(gateway) == 2
+
+
+def test_flash_in_place_of_a_temporary_power_is_tried_again_only_at_the_pace_of_flash():
+    gateway = reading("r2000", "no-66", "refuses-unknown", save=True)
+    gateway.device.faults.power_range = (20, 33)
+    gateway.reload(max_power_dbm=18)
+    gateway.device.reboot()
+    gateway.run(50)
+    assert gateway.state["inventory"] == "paused" and writes(gateway) == 1
+    gateway.device.mend()
+    gateway.run(15)
+    assert gateway.state["inventory"] == "running" and gateway.device.flash.power == [18]
+
+
+def test_without_save_a_passing_refusal_of_the_temporary_power_is_soon_made_up_for():
+    gateway = reading("r2000", max_power_dbm=18)
+    gateway.device.once(0x66, "refuse", times=2)
+    gateway.device.reboot()
+    gateway.run(10)
+    assert gateway.state["inventory"] == "running" and not gateway.device.faults.planned[0x66]
+    assert powers(gateway) == {18} and writes(gateway) == 0
 
 
 def test_a_power_that_the_reader_has_clamped_is_not_saved():

@@ -12,7 +12,6 @@ from agent.protocols.r2000 import commands, replies, status
 from agent.protocols.r2000.channel import RESTART_S, R2000Channel
 
 LEAST_RETURN_LOSS_DB = 3
-_FAILED = 0x11
 _DOCUMENTED_FROM_DBM = 20
 
 
@@ -26,7 +25,7 @@ class Registers:
         if channel.knows(commands.GET_POWER_8):
             ports = channel.ask(commands.GET_POWER_8)["power_dbm"]
             # One byte may be a status, and "failed" looks like 17 dBm.
-            if isinstance(ports, list) or (ports == power and power != _FAILED):
+            if isinstance(ports, list) or (ports == power and power != status.FAILED):
                 self.get_power, power = commands.GET_POWER_8, ports
         setter, single = commands.SET_TEMPORARY_POWER, isinstance(power, int)
         # Setting the power that it has changes nothing.
@@ -86,9 +85,10 @@ class Registers:
         try:
             self._channel.ask(commands.SET_TEMPORARY_POWER, _encode_power(wanted))
         except Failure as failure:
-            too_low = wanted["power_dbm"] < _DOCUMENTED_FROM_DBM
-            if too_low and failure.reader_code == status.POWER_OUT_OF_RANGE:
+            out_of_range = failure.reader_code == status.POWER_OUT_OF_RANGE
+            if too_low := out_of_range and wanted["power_dbm"] < _DOCUMENTED_FROM_DBM:
                 self._least_temporary = _DOCUMENTED_FROM_DBM
+            if too_low or failure.reader_code == status.FAILED:  # Some say that for "unknown".
                 failure.message += ". This reader may take it in flash: ask again with save = true"
             raise
 

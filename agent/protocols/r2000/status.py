@@ -2,11 +2,11 @@
 
 from agent.model.errors import ErrorCode, Failure
 
-SUCCESS, ANTENNA_MISSING, POWER_OUT_OF_RANGE = 0x10, 0x22, 0x48
+SUCCESS, FAILED, ANTENNA_MISSING, POWER_OUT_OF_RANGE = 0x10, 0x11, 0x22, 0x48
 
 STATUSES = {
     SUCCESS: ("success", "Done"),
-    0x11: ("failed", "The reader could not carry out the command"),
+    FAILED: ("failed", "The reader could not carry out the command"),
     0x20: ("reset_failed", "The reader could not reboot"),
     0x21: ("carrier_failed", "The carrier could not be switched on"),
     ANTENNA_MISSING: ("antenna_missing", "No antenna is connected"),
@@ -48,7 +48,7 @@ STATUSES = {
     0x57: ("power_too_low", "The power is too low"),
     0xEE: ("return_loss_failed", "The reader could not measure the return loss"),
 }
-_PASSING = frozenset({0x11, *range(0x31, 0x38), 0x50})
+_PASSING = frozenset({FAILED, *range(0x31, 0x38), 0x50})
 _ERRORS: dict[int, ErrorCode] = {0x36: "no_tag", 0x40: "access_denied"}
 
 

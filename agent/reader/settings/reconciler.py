@@ -49,6 +49,8 @@ class Reconciler:
         self._refused = Refusals(driver.channel.link.now)
         self._setters = FlashSetters(driver, self._ram, flash, self._refused)
         self._loss_taken = False
+        self._temporary_refused: set[str] = set()
+        """The settings whose temporary form the reader refused when it was last sent."""
 
     @property
     def current(self) -> Values:
@@ -183,10 +185,17 @@ class Reconciler:
     def _retries(self) -> dict[str, Retry]:
         settings = self._settings()
         return {
-            name: "flash" if register.writes_flash(self._wanted_of(register, settings)) else "ram"
+            name: "flash"
+            if self._costs_flash(register, self._wanted_of(register, settings))
+            else "ram"
             for register in self._driver.registers
             for name in register.names
         }
+
+    def _costs_flash(self, register: Register, values: Values) -> bool:
+        """Whether another try is likely to write flash."""
+        refused = not self._temporary_refused.isdisjoint(values)
+        return register.writes_flash(values) or (refused and self._overrides.wanted.save)
 
     def _save_due(self) -> bool:
         save = self._overrides.wanted.save and "save" in self._driver.features
@@ -246,7 +255,7 @@ class Reconciler:
         rewritten: set[str] = set()
         for register in sorted(registers, key=lambda register: _rank(register, current)):
             values = self._wanted_of(register, settings)
-            if not values or (register.writes_flash(values) and not with_flash):
+            if not values or (self._costs_flash(register, values) and not with_flash):
                 continue
             with blame(next(iter(values)), refusals):
                 if self._ram.unreadable.intersection(values):
@@ -290,9 +299,10 @@ class Reconciler:
         last = [step for step in steps if step.register.flash == "at_once"]
         for step in steps[: len(steps) - len(last)]:
             with blame(next(iter(step.changed or step.values)), refusals):
-                self._ram.write(step.register, step.values)
-                self._ram.verify(step.values)
-                outcome.changed += step.changed
+                if self._write_to_ram(step):
+                    outcome.changed += step.changed
+                else:
+                    singly.append(step)
         for step in singly:
             with blame(step.changed[0], refusals):
                 self._setters.write(step.register, step.values)
@@ -305,6 +315,20 @@ class Reconciler:
                 outcome.saved = True
         self._ram.compare()
         return outcome
+
+    def _write_to_ram(self, step: _Step) -> bool:
+        """False if the reader refuses a temporary form, and flash may be written in its place."""
+        self._temporary_refused -= step.values.keys()
+        try:
+            self._ram.write(step.register, step.values)
+        except Failure as failure:
+            if step.register.temporary and failure.reader_code is not None:
+                self._temporary_refused.update(step.values)
+                if step.changed and self._overrides.wanted.save:
+                    return False
+            raise
+        self._ram.verify(step.values)
+        return True
 
     def _write_lasting(self, steps: list[_Step]) -> None:
         written = 0
