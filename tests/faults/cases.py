@@ -82,7 +82,10 @@ def profile(family, quirks=()):
     state = _online(DEVICES[family](quirks=quirks), family).state
     capabilities = frozenset(state["capabilities"])
     settings = dict([item for item in _SETTINGS.items() if item[0] in capabilities][:6])
-    save = bool(_online(DEVICES[family](quirks=quirks), family, settings=settings).state["refused"])
+    save = bool(_refused(family, quirks, settings=settings))
+    if save:  # A chafon 288 in active mode takes none.
+        refused = _refused(family, quirks, settings=settings, save=True)
+        settings = {name: value for name, value in settings.items() if name not in refused}
     device, steps = DEVICES[family](quirks=quirks), []
     device.intercept = lambda request: steps.append(
         (device.code_of(request), device.transmitting, device.boots, device.snapshot())
@@ -101,6 +104,10 @@ def profile(family, quirks=()):
             setters.add(code)
     codes = tuple(sorted(setters - stops)), tuple(sorted(stops))
     return Profile(capabilities, settings, save, *codes, "uuid" in state, fresh.transmitting)
+
+
+def _refused(family, quirks, **table):
+    return _online(DEVICES[family](quirks=quirks), family, **table).state["refused"]
 
 
 def _online(device, family, **table):

@@ -68,6 +68,8 @@ class History:
     still_tags: list
     began: float
     ended: float = math.inf
+    unstoppable: bool = False
+    """The reader takes no stop: an id01 that never answers, or a chafon in active mode."""
     faults: list = field(default_factory=list)
     commands: list = field(default_factory=list)
     calms: list = field(default_factory=list)

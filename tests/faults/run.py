@@ -30,7 +30,7 @@ QUIRKS = {
     ],
     "r2000": [
         "4-port", "8-port", "d100", "v2.2", "no-66", "queues", "refuses-unknown", "vague-errors",
-        "no-identifier", "phase", "fast-tid",
+        "no-identifier", "phase", "fast-tid", "66-from-20",
     ],
     "m100": [
         "aa-dd", "notice-27", "changing-pc", "busy", "answers-while-polling", "stubborn",
@@ -43,7 +43,7 @@ QUIRKS = {
     ],
     "chafon": [
         "288", "small-288", "ex10", "16-ports", "ru5102", "tag-a-frame", "whole-scan-time",
-        "odd-empty",
+        "odd-empty", "active",
     ],
 }  # fmt: skip
 _CANNOT_AIM = {"id01"}
@@ -64,8 +64,6 @@ class Run:
         drawn = draw.sample(known, min(len(known), draw.choice([0, 0, 1, 2])))
         if "mute" in drawn:  # It can only be listened to, so it must stream to the host.
             drawn = ["mute"] * case.is_default_mode
-        if "no-66" in drawn:  # A refusal of 66 would be taken for a passing one, and it pauses.
-            drawn = [quirk for quirk in drawn if quirk != "refuses-unknown"]
         quirks = tuple(sorted(drawn if quirks is None else quirks))
         self.profile = profile(case.family, quirks)
         self.cannot_aim = case.family in _CANNOT_AIM
@@ -86,6 +84,7 @@ class Run:
         self.history = History(
             case.line, case.is_default_mode, quirks, table, unasked, list(self.still), self.now
         )
+        self.history.unstoppable = "mute" in quirks or "stop" not in self.profile.capabilities
         self.orders = Orders(self)
         self.ambushes = []
         """Each waits for a request: its codes or `None`, and what says how it goes wrong."""

@@ -54,6 +54,13 @@ class Allowances:
         return Spans([(-math.inf, min((start for start, _ in online), default=math.inf))])
 
     @cached_property
+    def set_up_while_reading(self):
+        """A chafon in active mode cannot be stopped, and takes its settings one by one."""
+        history = self._history
+        online = history.said("running", "stopped", "paused")
+        return ~online if history.unstoppable else Spans()
+
+    @cached_property
     def held_over_a_boot(self):
         """A request that the network holds up can reach a reader that has rebooted meanwhile."""
         stalls = self._history.spans("stall")

@@ -33,7 +33,7 @@ def a_shutdown_leaves_the_radio_off(history, allowed):
     on = history.radio_on("inventory", "carrier")
     others = Spans((f.start, f.end + 1e-3) for f in history.faults if f.kind != "restart")
     for fault in history.faults:
-        if fault.kind == "restart" and "mute" not in history.quirks:
+        if fault.kind == "restart" and not history.unstoppable:
             down, trouble = fault.detail + ON_THE_WAY_S, others | allowed.booting
             if trouble.touches(fault.start - NOTICE_S, down) or down > fault.end:
                 continue
@@ -73,7 +73,7 @@ def _wanted(history, name, at):
 
 
 def settings_come_before_the_first_round(history, allowed):
-    excused = allowed.held_over_a_boot | allowed.refusing
+    excused = allowed.held_over_a_boot | allowed.refusing | allowed.set_up_while_reading
     if history.streams_unasked:  # It reads as soon as it has booted, by what its flash holds.
         excused |= allowed.first_contact | allowed.booting.grown(after=ON_THE_WAY_S)
     for name in _NAMES.keys() & history.table["settings"].keys():
