@@ -59,7 +59,7 @@ def _find(line: Line, baud: int | None, address: int) -> Driver:
         for rate in bauds if line.has_baud else bauds[:3]:
             if driver := prober.try_at(families, rate, address):
                 return driver
-        raise prober.nobody()
+        raise prober.not_found()
     finally:
         line.close()
 

@@ -19,7 +19,7 @@ PORT_ERRORS = (OSError, termios.error, ValueError)
 """An unplug raises any of these, depending on the call. `SerialException` is an `OSError`."""
 
 POLL_S = 0.02
-# Waking up costs more than parsing. So a busy line is read in gulps, and a quiet one at once.
+# Waking up costs more than parsing. So a busy line is read in batches, and a quiet one at once.
 _GATHER_S = 0.02
 _BUSY_BYTES, _BUSY_WINDOW_S = 400, 0.05
 _FLOOD_BYTES = 2000

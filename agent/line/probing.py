@@ -26,7 +26,7 @@ class Prober:
 
     def __init__(self, line: Line) -> None:
         self._line = line
-        self.strange = b""
+        self._unknown_bytes = b""
 
     def try_at(self, families: Sequence[Family], baud: int, address: int) -> Driver | None:
         self._line.set_baud(baud)
@@ -34,7 +34,7 @@ class Prober:
 
         def keep(data: bytes) -> None:
             heard[:] = (heard + data)[-_KEPT_BYTES:]
-            self.strange = max(self.strange, bytes(heard[:64]), key=len)
+            self._unknown_bytes = max(self._unknown_bytes, bytes(heard[:64]), key=len)
 
         with self._line.copying_to(keep):
             self._listen(_LISTEN_S)
@@ -49,12 +49,12 @@ class Prober:
             known = self._recognised(families, heard)
             return self._ask(known, address, heard) if known else None
 
-    def nobody(self) -> LineError:
+    def not_found(self) -> LineError:
         port = self._line.port
-        if self.strange:
+        if digits := self._unknown_bytes[:16].hex().upper():
             late = f" {self._line.silence_hint}" if self._line.is_network else ""
             return LineError(
-                f"{port} sends bytes in no known protocol ({self.strange[:16].hex().upper()}...). "
+                f"{port} sends bytes in no known protocol ({digits}...). "
                 f"It may be another kind of device, or run at an unusual baud rate.{late}",
                 "unknown_bytes",
             )

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import NamedTuple, TypeVar
 
 from agent.model.commands import OnTag
-from agent.model.errors import Failure, NoAnswer
+from agent.model.errors import ErrorCode, Failure, NoAnswer
 from agent.protocols import gen2
 
 T = TypeVar("T")
@@ -30,6 +30,19 @@ class Aimed(NamedTuple):
 
 def no_tag() -> Failure:
     return Failure("no_tag", "No tag with that EPC answered", transient=True)
+
+
+def not_this_read() -> Failure:
+    return Failure("reader_error", "The answer is not to this read", transient=True)
+
+
+def another_tag(epc: bytes, code: ErrorCode = "reader_error", transient: bool = False) -> Failure:
+    return Failure(code, f"Another tag answered: {epc.hex().upper()}", transient=transient)
+
+
+def before_any_tag(cause: Failure) -> Failure:
+    """For a failure on the way to a tag. None was touched, so the outcome is not in doubt."""
+    return Failure("timeout", cause.message, transient=True)
 
 
 def outcome_unknown(what: str, cause: Failure) -> Failure:

@@ -1,12 +1,12 @@
 """What every family provides. The rest of the daemon asks only what a driver can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from agent.model.commands import Raw, Result
-from agent.model.errors import Failure, NoAnswer, Unstoppable
+from agent.model.errors import Failure, LineError, NoAnswer, Unstoppable
 from agent.model.options import InventoryOptions, Mode
 from agent.model.settings import Values
 from agent.protocols.channel import Channel
@@ -82,6 +82,21 @@ def whole_dbm(most: int, wanted: Values, _current: Values) -> Values:
     return wanted
 
 
+def check_region(regions: Collection[str], wanted: Values, _current: Values) -> Values:
+    if wanted["region"] not in regions:
+        raise Failure("unsupported", f"must be one of {', '.join(regions)} on this reader")
+    return wanted
+
+
+def always_blind(_name: str, _value: object) -> bool:
+    """For a register that has no getter."""
+    return True
+
+
+def replaced(what: str = "reader") -> LineError:
+    return LineError(f"Another {what} answers on this port", "replaced")
+
+
 def unsupported(what: str) -> Failure:
     return Failure("unsupported", f"This reader cannot {what}")
 
@@ -101,9 +116,10 @@ class Driver(ABC):
         self.features: set[str] = set()
         """`rssi`, and the commands whose methods below are overridden and work on this unit."""
         self.limits: dict[str, Any] = {}
-        """For controls: `min_power_dbm`, `max_power_dbm`, `regions`, `bauds`, `pins`."""
+        """`min_power_dbm`, `max_power_dbm`, `regions`, `bauds`, `pins`, `outputs`."""
         self.baud_flash: Literal["on_save", "at_once", "never"] = "never"
         """How a new rate is kept, and a new address."""
+        self.highest_address = 255
         self.cycle_s = 0.0
         """How long it takes until every antenna has had its turn, where the driver gives turns."""
         self.can_stop = True
@@ -184,6 +200,11 @@ class Driver(ABC):
     def set_baud(self, baud: int) -> None:
         """Feature `set_baud`. Moves reader and link to one of `limits["bauds"]`."""
         raise unsupported("change its baud rate")
+
+    def check_address(self, address: int) -> None:
+        """Sends nothing. Raises `Failure` for an address that this reader cannot be given."""
+        if address > (most := self.highest_address):
+            raise Failure("invalid", f"address must be from 0 to {most} on this reader.")
 
     def set_address(self, address: int) -> None:
         """Feature `set_address`."""

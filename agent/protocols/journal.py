@@ -5,12 +5,12 @@ class Journal:
     """This one is kept in memory. The daemon gives a driver one that is kept on disk."""
 
     def __init__(self) -> None:
-        self._owed: list[str] = []
+        self._names: list[str] = []
 
     def read(self) -> list[str]:
         """The names of what must be put back."""
-        return self._owed
+        return self._names
 
-    def write(self, owed: list[str]) -> None:
+    def write(self, names: list[str]) -> None:
         """Returns when it would outlast a crash."""
-        self._owed = owed
+        self._names = names

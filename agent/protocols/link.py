@@ -1,4 +1,4 @@
-"""The two sides that a driver talks to. `reader` provides both."""
+"""The two sides that a driver talks to: the line below it, and the listener above."""
 
 from typing import Literal, Protocol
 

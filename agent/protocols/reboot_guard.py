@@ -6,6 +6,7 @@ from typing import Any
 
 from agent.model.errors import Failure, NoAnswer
 from agent.model.settings import Values
+from agent.protocols.aiming import before_any_tag
 from agent.protocols.channel import Channel
 from agent.protocols.command import Command
 
@@ -56,5 +57,5 @@ class RebootGuard:
                 if not channel.fell_silent_since(since):
                     return True
             raise NoAnswer
-        except Failure as failure:  # No tag was touched, so the outcome is not in doubt.
-            raise Failure("timeout", failure.message, transient=True) from None
+        except Failure as failure:
+            raise before_any_tag(failure) from None

@@ -134,7 +134,7 @@ class RoundDriver(Driver):
 
     def poll(self, timeout_s: float) -> bool:
         channel = self._rounds
-        if self._offered:  # The radio has not taken it up, as it is looking for the reader.
+        if self._offered:  # `renew` did not follow, as the caller is checking on the reader.
             channel.pump(timeout_s)
         elif not channel.await_round(timeout_s):
             return False
@@ -187,5 +187,5 @@ class RoundDriver(Driver):
             channel.round_failed = True
             channel.listener.trouble("inventory_failed", failure.message)
             return
-        if not channel.fell_silent_since(self._began):  # The same, for what was sent first.
+        if not channel.fell_silent_since(self._began):  # It may have rebooted during `next_round`.
             channel.begin_round(request, antenna)

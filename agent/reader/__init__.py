@@ -1,1 +1,1 @@
-"""The serial line, finding a reader, keeping it alive and carrying out requests."""
+"""One reader's state: finding it, keeping it reading, its settings and its alarms."""

@@ -80,7 +80,7 @@ class Finder:
             yield self._attempt(prober, last, known[0])
         yield from (self._attempt(prober, last, location) for location in known[1:])
         if record.places and record.answers:
-            yield prober.nobody()
+            yield prober.not_found()
         elif record.places and len(families) == 1:
             yield self._assume(families)
         usual = list(dict.fromkeys(sweep))[:2]
@@ -95,7 +95,7 @@ class Finder:
                     yield self._attempt(prober, last, known[0])
             if line.now() < began + _WAKING_S:
                 continue
-            yield self._assume(families) or prober.nobody()
+            yield self._assume(families) or prober.not_found()
             again_at, pause_s = line.now() + pause_s, min(pause_s * 2, 120)
             while line.now() < again_at:
                 yield self._attempt(prober, families, next(waiting))

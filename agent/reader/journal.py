@@ -15,6 +15,6 @@ class StoredJournal(Journal):
     def read(self) -> list[str]:
         return self._notes.get(BORROWED, self._reader) or []
 
-    def write(self, owed: list[str]) -> None:
-        self._notes.put(BORROWED, self._reader, owed or None)
+    def write(self, names: list[str]) -> None:
+        self._notes.put(BORROWED, self._reader, names or None)
         self._durable()

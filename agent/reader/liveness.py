@@ -111,11 +111,11 @@ class Liveness:
                 self._spot_check_at = now + _SPOT_CHECK_S
                 changed = self._reconciler.next_differs()
             if before_start and not changed:
-                changed = self._reconciler.witness_differs()
+                changed = self._reconciler.reboot_marker_differs()
         if changed:
             self.doubt()
 
-    def vouch(self, running: bool, expected: bool) -> bool:
+    def settings_in_place(self, running: bool, expected: bool) -> bool:
         """Whether the settings are surely in place. Sends no setting, and does not stop the reader.
 
         Unless `running`, raises `NoAnswer` for a reader that is gone. `expected`: it is no fault
@@ -172,10 +172,10 @@ class Liveness:
                 return not (self._reconciler.take_loss() or self._channel.fell_silent_since(began))
         return False
 
-    def keeps_witness(self) -> bool:
+    def keeps_reboot_marker(self) -> bool:
         """Whether it still has the setting that a reboot would undo, if there is one."""
         with suppress(Failure):
-            return not self._reconciler.witness_differs()
+            return not self._reconciler.reboot_marker_differs()
         return False
 
     def review(self, reading: bool) -> None:

@@ -24,7 +24,7 @@ _PATIENCE_S, _NETWORK_PATIENCE_S, _BUSY_PATIENCE_S = 2.0, 6.0, 10.0
 _FIRST_REPEAT_S, _LAST_REPEAT_S = 2.0, 60.0
 _RECONNECT_S = 60.0
 _LISTEN_S = 1.2
-_LOOK_S = 0.1
+_SUPERVISE_S = 0.1
 _SILENT_ROUNDS = 3
 
 
@@ -51,7 +51,7 @@ class Radio(Listener):
         self._reference = reference
         self._now = now = line.now
         self.liveness = Liveness(driver, reconciler, alarms)
-        self._troubles = InventoryAlarms(alarms, now())
+        self._round_alarms = InventoryAlarms(alarms, now())
         self._garbled = garbled
         garbled.watch(driver.channel)
         self.running = False
@@ -63,7 +63,7 @@ class Radio(Listener):
         self._early: list[TagRead] | None = []
         self._reconnected = False
         """Tags that come now show that the connection before had hung."""
-        self._sign_at = self._started_at = self._proven_at = self._look_at = now()
+        self._sign_at = self._started_at = self._proven_at = self._supervise_at = now()
         self._prove_from = self._repeat_stop_at = self._ended_at = math.inf
         self._repeat_s = _FIRST_REPEAT_S
         driver.channel.listen(self)
@@ -89,7 +89,7 @@ class Radio(Listener):
 
     def trouble(self, kind: Trouble, message: str) -> None:
         self.liveness.working()
-        self._troubles.report(kind, message, self._now())
+        self._round_alarms.report(kind, message, self._now())
 
     def doubt(self) -> None:
         self.liveness.doubt()
@@ -115,17 +115,17 @@ class Radio(Listener):
                 self._ended_at = min(self._ended_at, now)
                 if not self._fell_silent():
                     self._renew()
-            if self._sign_at <= now or now >= self._look_at:  # Seldom while reports pour in.
-                self._look_at = now + _LOOK_S
-                self._look_after()
+            if self._sign_at <= now or now >= self._supervise_at:  # Seldom while reports pour in.
+                self._supervise_at = now + _SUPERVISE_S
+                self._supervise()
         elif self._now() < self.liveness.start_at:
             self.idle(timeout_s)
         elif self._begin():
             self._driver.start(options)
 
-    def read_against_orders(self, options: InventoryOptions, timeout_s: float) -> None:
+    def read_unstoppable(self, options: InventoryOptions, timeout_s: float) -> None:
         """For a reader that is known to be unstoppable: its tags go on arriving and departing."""
-        self._troubles.report_disobedience(str(self._driver.unstoppable), self._now())
+        self._round_alarms.report_ignored_stop(str(self._driver.unstoppable), self._now())
         self.read(options, timeout_s)
 
     def read_round(self, options: InventoryOptions) -> bool:
@@ -158,10 +158,10 @@ class Radio(Listener):
         liveness = self.liveness
         if self._fell_silent() and (self.running or self.answers_while_reading is not False):
             self._clock.skip(self._now(), liveness.away_since(self._sign_at))
-        if self.running and liveness.vouch(True, expected):
+        if self.running and liveness.settings_in_place(True, expected):
             return True
         self.halt()
-        if not liveness.vouch(False, expected) and liveness.restore():
+        if not liveness.settings_in_place(False, expected) and liveness.restore():
             self._clock.discard(self._now())
             return False
         return True
@@ -175,7 +175,7 @@ class Radio(Listener):
             self.liveness.stopped()
         self._clock.stop(max(began, self._sign_at))
         if was_running and self._silent_until_stopped() and self.liveness.probe():
-            self._take_for_deaf()
+            self._note_deaf_while_reading()
 
     def rest(self) -> None:
         """Turns the radio off, and says so again now and then: a stop can go unheard."""
@@ -187,10 +187,10 @@ class Radio(Listener):
             self._driver.rest()
         except Unstoppable as failure:
             self.off, self._accepting = False, True
-            self._troubles.report_disobedience(failure.message, self._now())
+            self._round_alarms.report_ignored_stop(failure.message, self._now())
             raise
         self.forget()
-        self._troubles.obeyed()
+        self._round_alarms.stopped()
         self.off, self._accepting = True, False
         self._repeat_stop_at = self._now() + self._repeat_s
 
@@ -204,9 +204,9 @@ class Radio(Listener):
         """`reading`: it is meant to."""
         self.liveness.review(reading)
         self._garbled.review(now)
-        self._reference.review(now, reading and not self._troubles.blind)
+        self._reference.review(now, reading and not self._round_alarms.blind)
         if self._proven_at > now - GRACE_S:
-            self._troubles.review(now, self._driver.cycle_s)
+            self._round_alarms.review(now, self._driver.cycle_s)
 
     def _begin(self) -> bool:
         self.assure()
@@ -230,10 +230,10 @@ class Radio(Listener):
     def _note_start(self) -> None:
         self._started_at, self._ended_at = self._now(), math.inf
         self._prove_from = min(self._prove_from, self._started_at)
-        self._troubles.started()
+        self._round_alarms.started()
         self.liveness.started()
 
-    def _look_after(self) -> None:
+    def _supervise(self) -> None:
         """A silent reader is probed, and told again to read: the first start may have been lost."""
         probed = self._now() >= self.liveness.probe_at
         if not self.running or (probed and not self._probe()):
@@ -242,7 +242,7 @@ class Radio(Listener):
         silent_s = now - max(self._sign_at, self._started_at)
         later_antennas_s = _ANTENNA_S * (self._driver.antennas_in_use - 1)
         if self._listens_over_network():
-            self._listen_anew(now, silent_s)
+            self._reconnect_if_silent(now, silent_s)
         elif self._fell_silent():
             if probed:  # It answers again.
                 self._renew()
@@ -261,7 +261,7 @@ class Radio(Listener):
                 if self._now() >= self._prove_from and not self._listens_over_network():
                     self._prove()
             elif self._silent_until_stopped():
-                self._take_for_deaf()
+                self._note_deaf_while_reading()
             return True
         if liveness.unheard_s > self._patience_s() or (
             self.answers_while_reading is False and self._departure_waits(self._now())
@@ -280,10 +280,10 @@ class Radio(Listener):
         may_be_deaf = self._driver.may_be_deaf and not self.answers_while_reading
         return during and may_be_deaf and self._fell_silent()
 
-    def _take_for_deaf(self) -> None:
+    def _note_deaf_while_reading(self) -> None:
         """It answers as soon as it is stopped. Once may be chance, so only the next time counts."""
         self._ended_at = math.inf
-        if self.liveness.keeps_witness():
+        if self.liveness.keeps_reboot_marker():
             self.liveness.working()
             if self.answers_while_reading is False:
                 self._prove()
@@ -296,7 +296,7 @@ class Radio(Listener):
     def _listens_over_network(self) -> bool:
         return self._line.is_network and not self._driver.identity.answers
 
-    def _listen_anew(self, now: float, silent_s: float) -> None:
+    def _reconnect_if_silent(self, now: float, silent_s: float) -> None:
         """For a unit that cannot be asked, only a new connection shows that silence is its own."""
         if silent_s > _RECONNECT_S or self._departure_waits(now):
             self._line.open(self._line.baud)
@@ -322,7 +322,7 @@ class Radio(Listener):
 
     def _departure_waits(self, now: float) -> bool:
         last = max(self._sign_at, self._proven_at, self._started_at)
-        provable = not (self._reference.given or self._troubles.blind or self._garbled.blinding)
+        provable = not (self._reference.given or self._round_alarms.blind or self._garbled.blinding)
         return now - last > GRACE_S * 1.2 and provable and self._tags.departure_waits(now)
 
     def _patience_s(self) -> float:
@@ -337,22 +337,22 @@ class Radio(Listener):
         if self._silent_rounds == _SILENT_ROUNDS:  # They end well, and it answers in none.
             self.answers_while_reading = False
         explained = now - self._sign_at > GRACE_S and (
-            away or self._troubles.blind or self._reconnected
+            away or self._round_alarms.blind or self._reconnected
         )
         if explained or self._garbled.blinding or self._reference.was_deaf(now):
             self._clock.skip(now)
         self._sign_at = self._proven_at = now
         self._prove_from = math.inf
-        self._troubles.working(tags and self._driver.antennas_in_use > 1)
+        self._round_alarms.working(tags and self._driver.antennas_in_use > 1)
         self.liveness.working()
 
     def _prove(self) -> None:
         """The reader has been reading, and has found nothing."""
         self._prove_from = math.inf
-        if self._troubles.blind or self._garbled.blinding:
+        if self._round_alarms.blind or self._garbled.blinding:
             self._clock.skip(self._now())
             return
         self._proven_at = self._now()
-        self._troubles.working(False)
+        self._round_alarms.working(False)
         if not self._reference.given:  # Otherwise silence is no empty field.
             self._clock.prove(self._proven_at)

@@ -42,15 +42,15 @@ class Search:
 
     def attempt(self) -> Driver | None:
         self._attempts = self._attempts or self._finder.search()
-        with self._line.copying_to(self._overhear):
+        with self._line.copying_to(self._pass_to_lost_driver):
             found = next(self._attempts)
         if isinstance(found, LineError):
-            self.complain(found)
+            self.report(found)
         if self._shared and self.error:  # Looking for it takes the others' reading time.
             self.pause(_SHARED_RETRY_S)
         return found if isinstance(found, Driver) else None
 
-    def complain(self, error: LineError) -> None:
+    def report(self, error: LineError) -> None:
         if "reader_offline" not in self._alarms:
             self._alarms.raise_("reader_offline", reason=error.reason, message=str(error))
         elif not self.error or error.reason != self.error.reason:
@@ -68,7 +68,7 @@ class Search:
         )
         self._alarms.clear("reader_offline")
 
-    def _overhear(self, data: bytes) -> None:
+    def _pass_to_lost_driver(self, data: bytes) -> None:
         """An intact report counts, also from a reader that no longer answers."""
         if self._lost and self._lost[1:] == (self._line.connections, self._line.baud):
             self._lost[0].channel.take(data)

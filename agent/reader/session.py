@@ -34,7 +34,7 @@ from agent.reader.thermometer import Thermometer
 from agent.reader.trigger_input import TriggerInput
 from agent.store.notes import ConfigChange
 
-_CHORES_S = 0.1
+_REVIEW_S = 0.1
 _DURABLE_S = 5.0
 
 
@@ -83,7 +83,7 @@ class Session:
         self._connected: Connected | None = None
         self._ordered_on: bool | None = None
         """By `start` and `stop`, which win over `inventory.enabled` and outlast a reconnect."""
-        self._carrier_until = self._chores_at = 0.0
+        self._carrier_until = self._review_at = 0.0
 
     @property
     def state(self) -> ReaderState:
@@ -126,11 +126,11 @@ class Session:
                     busy = connected.radio.read_round(self._inventory(connected.driver))
                 else:
                     if self.tags.presence.present or self.tags.scanning:
-                        timeout_s = min(timeout_s, _CHORES_S)
+                        timeout_s = min(timeout_s, _REVIEW_S)
                     connected.radio.read(self._inventory(connected.driver), timeout_s)
             self.follow_orders()
-            if (now := self.line.now()) >= self._chores_at:
-                self._chores_at = now if self.tags.review(now) else now + _CHORES_S * 0.9
+            if (now := self.line.now()) >= self._review_at:
+                self._review_at = now if self.tags.review(now) else now + _REVIEW_S * 0.9
                 connected.radio.review(now, reads)
                 connected.thermometer.watch(awake=self._state is not ReaderState.SLEEPING)
                 if self.swap.standing:
@@ -234,7 +234,7 @@ class Session:
 
     def lose(self, error: LineError) -> None:
         self.disconnect()
-        self.search.complain(error)
+        self.search.report(error)
 
     def disconnect(self) -> None:
         """Drops the driver, so that the reader is found and set up anew."""
@@ -356,7 +356,7 @@ class Session:
         left_s = self._carrier_until - self.line.now()
         if connected.driver.unstoppable and not self.shared:
             options = self._inventory(connected.driver)
-            connected.radio.read_against_orders(options, min(timeout_s, _CHORES_S))
+            connected.radio.read_unstoppable(options, min(timeout_s, _REVIEW_S))
         elif allows(self._state, "run"):
             connected.radio.rest()
             self.follow_orders()

@@ -10,8 +10,7 @@ from typing import ClassVar, Self
 from agent.simulator.faults import Faults, Mishap, garble, happens
 from agent.simulator.field import Field, Tag
 from agent.simulator.records import KEPT, Purpose, Radio, Report, Transmission, Transmissions
-from agent.simulator.tasks import Task as Task
-from agent.simulator.tasks import Tasks
+from agent.simulator.tasks import Task, Tasks
 from agent.simulator.timing import Timing, instant
 from agent.simulator.uart import Uart
 

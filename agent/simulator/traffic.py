@@ -14,7 +14,7 @@ class Traffic:
     def __init__(self, device: Device, tags: int, seed: int = 0, heat: bool = False) -> None:
         self._device = device
         self._random = random.Random(seed)
-        self._temperature = heat
+        self._heat = heat
         self._began: float | None = None
         self._next_change = {
             f"{_FIRST_EPCS[n % 2] + n:024X}": self._random.uniform(0, 3) for n in range(tags)
@@ -37,6 +37,6 @@ class Traffic:
             else:
                 field.remove(epc)
                 self._next_change[epc] = age + self._random.uniform(7, 12)
-        if self._temperature:
+        if self._heat:
             hot = _HEAT_FROM_S <= age % _HEAT_EVERY_S < _HEAT_UNTIL_S
             self._device.temperature_c = 81 if hot else 41

@@ -1,1 +1,1 @@
-"""What the ucm60x and r2000 families share: frames and channel plans, but no command table."""
+"""What the ucm60x and r2000 families share: frames, regions and locks, but no command table."""

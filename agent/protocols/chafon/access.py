@@ -7,7 +7,7 @@ from agent.model.commands import OnTag
 from agent.model.errors import Failure
 from agent.protocols import gen2
 from agent.protocols.access import TagAccess
-from agent.protocols.aiming import Aimed, no_tag, passing_failure
+from agent.protocols.aiming import Aimed, no_tag, not_this_read, passing_failure
 from agent.protocols.chafon import commands
 from agent.protocols.chafon.channel import ChafonChannel
 from agent.protocols.command import Command
@@ -65,7 +65,7 @@ class ChafonAccess(TagAccess):
         place = self._place(bank, offset, words)
         data = self._on_tag(commands.READ, place + bytes([words]) + password)
         if len(data) != words * 2:
-            raise Failure("reader_error", "The answer is not to this read", transient=True)
+            raise not_this_read()
         return data
 
     def write(self, bank: str, offset: int, data: bytes, password: bytes) -> None:

@@ -12,7 +12,7 @@ from agent.protocols.chafon.channel import ChafonChannel
 from agent.protocols.chafon.frames import ANYONE
 from agent.protocols.chafon.registers import Registers
 from agent.protocols.chafon.work_mode import POLLED, Flaw
-from agent.protocols.driver import Identity, Register
+from agent.protocols.driver import Identity, Register, replaced
 from agent.protocols.rounds import Round, RoundDriver
 
 _HEARTBEATS_S = 65.0
@@ -40,7 +40,7 @@ class ChafonDriver(RoundDriver):
         identity = Identity("chafon", model, information["firmware"], uuid, details)
         super().__init__(channel, identity, address)
         self.own_address = channel.frames.address or 0
-        self.baud_flash = "at_once"
+        self.baud_flash, self.highest_address = "at_once", ANYONE - 1
 
     def prepare(self) -> None:
         """Only asks. What a unit offers depends on its work mode, so this follows each change."""
@@ -76,7 +76,7 @@ class ChafonDriver(RoundDriver):
         """What is in flash is not looked at again otherwise, so a change means a new set-up."""
         now, identity = self._channel.information(), self.identity
         if (now["firmware"], now["type"]) != (identity.firmware, identity.details["type"]):
-            raise LineError("Another reader answers on this port", "replaced")
+            raise replaced()
         lasting = {name for r in self.registers if r.only_in_flash for name in r.names}
         if any(now.get(n) != was for n, was in self._settings.told.items() if n in lasting):
             raise LineError("The reader's saved settings were changed from elsewhere", "replaced")
@@ -86,7 +86,7 @@ class ChafonDriver(RoundDriver):
         if self.identity.uuid and not self._active:
             serial = self._channel.ask_if_known(commands.GET_SERIAL)
             if serial and serial.hex().upper() != self.identity.uuid:
-                raise LineError("Another reader answers on this port", "replaced")
+                raise replaced()
 
     def mode_refusal(self, mode: Mode) -> str | None:
         if self._active and self._shares_line:
@@ -155,8 +155,7 @@ class ChafonDriver(RoundDriver):
         def go(to: int) -> None:
             self._channel.frames.address = self.address = self.own_address = to
 
-        if address == ANYONE:
-            raise Failure("invalid", "address must be from 0 to 254 on this reader.")
+        self.check_address(address)
         with suppress(NoAnswer):
             self._channel.write(commands.SET_ADDRESS, bytes([address]))
         self._move(go, self.own_address, address, "address")

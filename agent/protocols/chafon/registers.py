@@ -12,10 +12,11 @@ from agent.protocols.chafon.channel import ChafonChannel
 from agent.protocols.chafon.commands import BANDS
 from agent.protocols.chafon.work_mode import POLLED
 from agent.protocols.command import Command
-from agent.protocols.driver import Register
+from agent.protocols.driver import Register, always_blind, check_region
 
 _TEMPORARY = 0x80
 _EVERY_UNIT_DBM = 30
+_check_region = partial(check_region, BANDS)
 
 
 class Registers:
@@ -57,7 +58,7 @@ class Registers:
 
     def buzzer(self, setter: Command[bytes], base: int = 0) -> Register:
         register = self._register("buzzer", setter, lambda on: [base + on])
-        return replace(register, read=dict, blind=lambda _name, _value: True)
+        return replace(register, read=dict, blind=always_blind)
 
     def _register(
         self,
@@ -137,9 +138,3 @@ def _region(name: str) -> bytes:
         return raw
     band = BANDS[name]
     return bytes([band.code >> 2 << 6 | band.last_channel, (band.code & 3) << 6])
-
-
-def _check_region(wanted: Values, _current: Values) -> Values:
-    if wanted["region"] not in BANDS:
-        raise Failure("unsupported", f"must be one of {', '.join(BANDS)} on this reader")
-    return wanted

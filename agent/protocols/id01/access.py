@@ -11,7 +11,7 @@ from agent.model.errors import Failure, NoAnswer
 from agent.model.reads import TagRead
 from agent.protocols import gen2
 from agent.protocols.access import TagAccess
-from agent.protocols.aiming import LOOK_S, Aimed, no_tag
+from agent.protocols.aiming import LOOK_S, Aimed, before_any_tag, no_tag
 from agent.protocols.command import Command
 from agent.protocols.driver import Action
 from agent.protocols.id01 import commands, replies
@@ -212,16 +212,19 @@ class Id01Access(TagAccess):
         """One look. Where 82 gives the TID, the EPC is read from the tag's memory."""
         try:
             if self._inventory.settings.get("output_id") == "tid":
-                request = commands.read(self.epc_bank, _EPC_WORD, _USUAL_EPC_BYTES // 2, None)
-                return self._channel.request(*request).data
+                return self._read_epc()
             read = self._channel.request(commands.IDENTIFY)
-        except NoAnswer as silence:  # No tag was touched, so the outcome is not in doubt.
-            raise Failure("timeout", silence.message, transient=True) from None
+        except NoAnswer as silence:
+            raise before_any_tag(silence) from None
         except Failure as failure:
             if not self.missed(failure):
                 raise
             return None
         return read and _as_identified(read.epc)
+
+    def _read_epc(self) -> bytes:
+        request = commands.read(self.epc_bank, _EPC_WORD, _USUAL_EPC_BYTES // 2, None)
+        return self._channel.request(*request).data
 
     def _check_place(self, bank: str, offset: int, words: int) -> None:
         if bank == "tid":
@@ -259,8 +262,7 @@ class Id01Access(TagAccess):
             reason = f"{count} tags are in reach, and this reader cannot aim; leave only one."
             raise Failure("invalid", reason)
         if by_tid:
-            request = commands.read(self.epc_bank, _EPC_WORD, _USUAL_EPC_BYTES // 2, None)
-            return self.retry(lambda: channel.request(*request)).data
+            return self.retry(self._read_epc)
         return (listed or singles).pop()
 
     def _listed(self, must: bool) -> list[TagRead]:

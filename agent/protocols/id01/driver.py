@@ -3,9 +3,9 @@
 from contextlib import suppress
 
 from agent.model.commands import Arguments, Result, SetRelay
-from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions
-from agent.protocols.driver import Driver, Identity, Register
+from agent.protocols.driver import Driver, Identity, Register, always_blind, replaced
 from agent.protocols.id01 import commands
 from agent.protocols.id01.access import Id01Access
 from agent.protocols.id01.channel import Id01Channel
@@ -37,7 +37,7 @@ class Id01Driver(Driver):
             dict,
             lambda wanted, _current: self._beep_on_read(wanted["buzzer"]),
             flash="never",
-            blind=lambda _name, _value: True,
+            blind=always_blind,
         )
         self.registers = [*self._eeprom.registers(), buzzer]
         self.features = {"save", "reboot", "set_baud"}
@@ -52,7 +52,7 @@ class Id01Driver(Driver):
 
     def ping(self) -> None:
         if self._channel.ask(commands.GET_VERSION) != self.identity.firmware:
-            raise LineError("Another reader or firmware answers on this port", "replaced")
+            raise replaced("reader or firmware")
         self._eeprom.forget()
 
     def start(self, options: InventoryOptions) -> None:

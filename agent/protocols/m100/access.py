@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from agent.model.commands import OnTag
 from agent.model.errors import Failure
 from agent.protocols.access import TagAccess
-from agent.protocols.aiming import Aimed, no_tag
+from agent.protocols.aiming import Aimed, another_tag, no_tag, not_this_read
 from agent.protocols.command import Command
 from agent.protocols.m100 import commands, errors
 from agent.protocols.m100.channel import M100Channel
@@ -16,11 +16,10 @@ from agent.protocols.reboot_guard import RebootGuard
 
 _MASK_BYTES = 31
 _PC_BIT, _EPC_BIT = 16, 32
-_MOST_WORDS = 32
 
 
 class M100Access(TagAccess):
-    words_to_write = _MOST_WORDS
+    words_to_write = 32
 
     def __init__(self, channel: M100Channel, selection: Selection) -> None:
         super().__init__(channel.link.now)
@@ -68,7 +67,7 @@ class M100Access(TagAccess):
     def read(self, bank: str, offset: int, words: int, password: bytes) -> bytes:
         reply = self._on_tag(commands.READ, commands.place(password, bank, offset, words))
         if reply.epc != self._epc or reply.data is None or len(reply.data) != words * 2:
-            raise Failure("reader_error", "The answer is not to this read", transient=True)
+            raise not_this_read()
         return reply.data
 
     def write(self, bank: str, offset: int, data: bytes, password: bytes) -> None:
@@ -102,7 +101,7 @@ class M100Access(TagAccess):
     def _change(self, command: Command[TagReply], data: bytes, renames: bool = False) -> None:
         reply = self._on_tag(command, data)
         if reply.epc != self._epc and not renames:
-            raise Failure("reader_error", f"Another tag answered: {reply.epc.hex().upper()}")
+            raise another_tag(reply.epc)
 
     def _on_tag(self, command: Command[TagReply], data: bytes) -> TagReply:
         self._check_radio()

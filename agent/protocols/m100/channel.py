@@ -24,7 +24,7 @@ class M100Channel(Channel[Frame]):
         super().__init__(link, FrameParser())
         self.head = BB
         self.resets = 0
-        """How many watchdog resets the module has owned up to."""
+        """How many watchdog resets the module has reported."""
         self.polling = False
         """While it is, every error is about a round."""
         self.round_at = -math.inf

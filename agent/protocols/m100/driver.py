@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from agent.model.commands import Arguments, GetGpio, Result, SetGpio
-from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.protocols.command import Command
-from agent.protocols.driver import Driver, Identity
+from agent.protocols.driver import Driver, Identity, replaced
 from agent.protocols.m100 import commands, replies
 from agent.protocols.m100.access import M100Access
 from agent.protocols.m100.channel import M100Channel
@@ -69,7 +69,7 @@ class M100Driver(Driver):
         hardware = self._channel.ask(commands.GET_INFO, b"\0", attempts)
         self._asleep = False
         if hardware.text != self.identity.model:
-            raise LineError("Another reader answers on this port", "replaced")
+            raise replaced()
 
     def start(self, options: InventoryOptions) -> None:
         began = self._channel.link.now()

@@ -7,10 +7,12 @@ from agent.model.errors import Failure
 from agent.model.settings import Values
 from agent.protocols import unknown
 from agent.protocols.command import Command
-from agent.protocols.driver import Register
+from agent.protocols.driver import Register, check_region
 from agent.protocols.m100 import commands
 from agent.protocols.m100.channel import M100Channel
 from agent.protocols.m100.replies import BANDS, IF_GAINS_DB, MIXER_GAINS_DB
+
+_check_region = partial(check_region, BANDS)
 
 
 class Registers:
@@ -93,12 +95,6 @@ class Registers:
     def _set_receiver(self, wanted: Values, _current: Values) -> None:
         values = self._channel.ask(commands.GET_RECEIVER) | wanted
         self._channel.ask(commands.SET_RECEIVER, commands.receiver(values))
-
-
-def _check_region(wanted: Values, _current: Values) -> Values:
-    if wanted["region"] not in BANDS:
-        raise Failure("unsupported", f"must be one of {', '.join(BANDS)} on this reader")
-    return wanted
 
 
 def _check_channels(wanted: Values, current: Values) -> Values:

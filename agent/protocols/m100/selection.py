@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from agent.model.errors import Failure, NoAnswer
 from agent.model.settings import Values
+from agent.protocols.aiming import before_any_tag
 from agent.protocols.driver import Register
 from agent.protocols.m100 import commands, replies
 from agent.protocols.m100.channel import M100Channel
@@ -15,7 +16,7 @@ _PLAIN_QUERY: Values = {"sel": "all", "session": 0, "target": "A"}
 _SETTLE_S = 0.02
 
 
-class _Owed(NamedTuple):
+class _Original(NamedTuple):
     """What to put back. `query` is `None` if it was not touched."""
 
     select: Values
@@ -29,14 +30,14 @@ class Selection:
         self._tells_select = tells_select
         self._select = _OFF
         self._mode = "never"
-        self._owed: _Owed | None = None
+        self._original: _Original | None = None
 
     def clear(self) -> None:
         """An earlier run may have died with one tag selected, which would hide all others."""
         self._write({"select": _OFF, "select_mode": "never", "sel": "all"}, {})
 
     def forget(self) -> None:
-        self._select, self._mode, self._owed = _OFF, "never", None
+        self._select, self._mode, self._original = _OFF, "never", None
 
     def registers(self) -> list[Register]:
         names = ("select", "select_mode", *["sel"] * self._has_query)
@@ -54,11 +55,11 @@ class Selection:
         """Under another session, target or Sel, `aim` would pick every tag but the one meant."""
         self.restore()
         try:
-            self._owed = _Owed(self._read_select(), None)
+            self._original = _Original(self._read_select(), None)
             if self._has_query:
                 word = self._channel.ask(commands.GET_QUERY)
                 if not _PLAIN_QUERY.items() <= replies.query_settings(word).items():
-                    self._owed = self._owed._replace(query=word.to_bytes(2))
+                    self._original = self._original._replace(query=word.to_bytes(2))
                     self._channel.ask(commands.SET_QUERY, commands.query(word, _PLAIN_QUERY))
             yield
         finally:
@@ -76,19 +77,19 @@ class Selection:
             kept = not (confirm and self._tells_select) or (
                 channel.request(commands.GET_SELECT) == replies.select(select)
             )
-        except Failure as failure:  # No tag was touched, so the outcome is not in doubt.
+        except Failure as failure:
             if failure.reader_code not in (None, channel.garbled):
                 raise
-            raise Failure("timeout", failure.message, transient=True) from None
+            raise before_any_tag(failure) from None
         if not kept or channel.resets != resets:
             raise Failure("reader_error", "The reader did not keep the select", transient=True)
 
     def restore(self) -> None:
-        if owed := self._owed:
-            if owed.query:
-                self._channel.ask(commands.SET_QUERY, owed.query)
-            self._send(owed.select, self._mode)
-            self._owed = None
+        if original := self._original:
+            if original.query:
+                self._channel.ask(commands.SET_QUERY, original.query)
+            self._send(original.select, self._mode)
+            self._original = None
 
     def _send(self, select: Values | None, mode: str) -> None:
         if select is not None:

@@ -6,15 +6,15 @@ from contextlib import contextmanager, suppress
 from agent.model.commands import OnTag
 from agent.model.errors import Failure, NoAnswer
 from agent.protocols import gen2
+from agent.protocols.a0.locking import encode_lock
 from agent.protocols.access import TagAccess
-from agent.protocols.aiming import Aimed, no_tag
+from agent.protocols.aiming import Aimed, another_tag, before_any_tag, no_tag, not_this_read
 from agent.protocols.command import Command
 from agent.protocols.r2000 import commands, status
 from agent.protocols.r2000.channel import R2000Channel
 from agent.protocols.r2000.replies import TagReply
 from agent.protocols.reboot_guard import RebootGuard
 
-_AREAS = {"user": 1, "tid": 2, "epc": 3, "access_password": 4, "kill_password": 5}
 _READ_PC = bytes([1, 1, 1])
 _QUICK_S, _BYTE_S = 0.2, 0.008
 
@@ -79,16 +79,14 @@ class R2000Access(TagAccess):
         """Manual V2.2 has no password here, so none is sent unless it is needed."""
         request = _place(bank, offset, words) + password * any(password)
         if len(data := self._on_named(commands.READ, request).data) != 2 * words:
-            raise Failure("reader_error", "The answer is not to this read", transient=True)
+            raise not_this_read()
         return data
 
     def write(self, bank: str, offset: int, data: bytes, password: bytes) -> None:
         self._change(commands.WRITE, password + _place(bank, offset, len(data) // 2) + data)
 
     def lock(self, area: str, lock: bool, permanent: bool, password: bytes) -> None:
-        if area not in _AREAS:
-            raise Failure("unsupported", "This reader locks one area at a time")
-        self._change(commands.LOCK, password + bytes([_AREAS[area], lock + 2 * permanent]))
+        self._change(commands.LOCK, password + encode_lock(area, lock, permanent))
 
     def kill(self, password: bytes) -> None:
         self._change(commands.KILL, password)
@@ -111,8 +109,7 @@ class R2000Access(TagAccess):
             # A reboot loses the match, and a longer EPC that begins with this one passes it.
             lost = not others[0].startswith(self._epc)
             if alone:
-                message = f"Another tag answered: {others[0].hex().upper()}"
-                raise Failure("reader_error", message, transient=lost and self._match_is_lost())
+                raise another_tag(others[0], transient=lost and self._match_is_lost())
         if alone and replies[0].tags > 1:
             raise Failure("invalid", f"{replies[0].tags} tags answer to that EPC; leave only one.")
         if ours := [reply for reply in replies if reply.epc == self._epc]:
@@ -123,8 +120,8 @@ class R2000Access(TagAccess):
         channel = self._channel
         try:
             self._aim(epc, changing=command is not commands.READ)
-        except NoAnswer as silence:  # No tag was touched, so the outcome is not in doubt.
-            raise Failure("timeout", silence.message, transient=True) from None
+        except NoAnswer as silence:
+            raise before_any_tag(silence) from None
         wait_s = min(_QUICK_S * 2**self._silences + _BYTE_S * len(data), command.timeout_s)
         repeatable = command in (commands.READ, commands.WRITE)
         try:

@@ -24,7 +24,7 @@ class R2000Channel(RoundChannel[Frame]):
         self._set_at = link.now()
         self.overruns = False
         """Whether a round has ever ended after it was given up."""
-        self.untroubled: set[int] = set()
+        self.working_antennas: set[int] = set()
         """The antennas of a round of 8A that have reported no fault."""
         self.use_address(address)
 
@@ -46,8 +46,8 @@ class R2000Channel(RoundChannel[Frame]):
         if len(frame.data) != 2:
             self.end_round()
         elif self.round:  # That is one antenna of several, and the round goes on with the others.
-            self.untroubled.discard(frame.data[0] + 1)
-            self.round_failed = not self.untroubled
+            self.working_antennas.discard(frame.data[0] + 1)
+            self.round_failed = not self.working_antennas
         return True
 
     def keep(self, command: Command[None], data: bytes) -> None:

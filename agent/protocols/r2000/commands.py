@@ -41,7 +41,7 @@ SWITCH_INVENTORY = Command(0x8A, replies.switching_end)
 SESSION_INVENTORY = Command(0x8B, replies.round_end)
 SET_FAST_TID = Command(0x8C, success)  # Until the next restart.
 GET_FAST_TID = Command(0x8E, replies.fast_tid)
-BLOCK_WRITE = Command(0x94, replies.tag_changed)  # Never sent: in manual V2.2 it is a setting.
+BLOCK_WRITE = Command(0x94, replies.tag_changed)  # Only decoded: in manual V2.2 it is a setting.
 GET_POWER_8 = Command(0x97, replies.power)
 
 BY_CODE = by_code(globals())

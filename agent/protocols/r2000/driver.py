@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from agent.model.commands import CheckAntenna, GetGpio, Result, SetGpio
-from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.model.settings import Values
-from agent.protocols.driver import Identity, Register
+from agent.protocols.driver import Identity, Register, replaced
 from agent.protocols.r2000 import commands, replies
 from agent.protocols.r2000.access import R2000Access
 from agent.protocols.r2000.channel import RESTART_S, R2000Channel
@@ -31,7 +31,7 @@ class R2000Driver(RoundDriver):
         self._channel = channel
         self.own_address = channel.address
         self.modes = ("stream", "switch")
-        self.baud_flash = "at_once"
+        self.baud_flash, self.highest_address = "at_once", PUBLIC_ADDRESS - 1
         self._session: Values = {}
         self._has_fast_tid = self._prepared = False
 
@@ -70,11 +70,11 @@ class R2000Driver(RoundDriver):
 
     def ping(self) -> None:
         if self._channel.ask(commands.GET_VERSION) != self.identity.firmware:
-            raise LineError("Another reader or firmware answers on this port", "replaced")
+            raise replaced("reader or firmware")
 
     def confirm_identity(self) -> None:
         if (uuid := self.identity.uuid) and self._channel.ask(commands.GET_IDENTIFIER) != uuid:
-            raise LineError("Another reader answers on this port", "replaced")
+            raise replaced()
 
     def start(self, options: InventoryOptions) -> None:
         self._channel.forget()
@@ -98,7 +98,7 @@ class R2000Driver(RoundDriver):
             data = session * bool(self._session) + bytes([repeats])
             return Round(command, data, silence_s, length_s)
         channel.forget(commands.SET_ANTENNA)
-        channel.untroubled = set(self.antennas)
+        channel.working_antennas = set(self.antennas)
         ports = 8 if self._session or max(self.antennas) > 4 else 4
         stays = b"".join(bytes([n - 1, 1]) for n in self.antennas).ljust(2 * ports, b"\xff")
         more = bytes(5) + session + bytes(4) if self._session else b""
@@ -139,8 +139,7 @@ class R2000Driver(RoundDriver):
 
     def set_address(self, address: int) -> None:
         channel, old = self._channel, self.own_address
-        if address == PUBLIC_ADDRESS:
-            raise Failure("invalid", "255 is this reader's public address.")
+        self.check_address(address)
         with channel.frames.any_address(), suppress(NoAnswer):
             channel.request(commands.SET_ADDRESS, bytes([address]))
         self._move(channel.use_address, old, address, "address")

@@ -10,6 +10,7 @@ from agent.protocols.a0.frames import Frame, described
 from agent.protocols.describe import describe, undecoded
 from agent.protocols.r2000 import commands
 from agent.protocols.r2000.frames import PUBLIC_ADDRESS, REPORT_CODES, decode_report
+from agent.protocols.r2000.replies import MAX_POWER_DBM
 from agent.protocols.r2000.status import STATUSES, SUCCESS
 
 _POWER_SETTERS = (commands.SET_POWER, commands.SET_TEMPORARY_POWER)
@@ -37,7 +38,7 @@ def _meaning(frame: Frame) -> dict[str, Any] | None:
     if status is None or status not in STATUSES:
         return undecoded("request", name, data)
     meaning = {"kind": "status", "command": name}
-    if command in _POWER_SETTERS and status <= 33:
+    if command in _POWER_SETTERS and status <= MAX_POWER_DBM:
         meaning["note"] = f"The request for {status} dBm has the same bytes"
     return meaning | dict(zip(("status", "message"), STATUSES[status], strict=True))
 

@@ -7,7 +7,7 @@ from agent.model.errors import Failure
 from agent.model.settings import Values
 from agent.protocols import unknown
 from agent.protocols.command import Command
-from agent.protocols.driver import Register, whole_dbm
+from agent.protocols.driver import Register, always_blind, whole_dbm
 from agent.protocols.r2000 import commands, replies, status
 from agent.protocols.r2000.channel import RESTART_S, R2000Channel
 
@@ -53,7 +53,7 @@ class Registers:
                 ("buzzer",),
                 dict,
                 self._setter(commands.SET_BUZZER, lambda wanted: bytes([wanted["buzzer"]])),
-                blind=lambda _name, _value: True,
+                blind=always_blind,
             ),
         ]
         check = self._setter(commands.SET_ANTENNA_CHECK, _encode_antenna_check)

@@ -17,8 +17,9 @@ from agent.model.commands import (
 )
 from agent.model.errors import ErrorCode, Failure, NoAnswer
 from agent.protocols import gen2
+from agent.protocols.a0.locking import encode_lock
 from agent.protocols.access import TagAccess
-from agent.protocols.aiming import Aimed, no_tag, outcome_unknown
+from agent.protocols.aiming import Aimed, another_tag, no_tag, not_this_read, outcome_unknown
 from agent.protocols.command import Command
 from agent.protocols.driver import Action
 from agent.protocols.reboot_guard import RebootGuard
@@ -30,14 +31,13 @@ from agent.protocols.ucm60x.replies import TagReply
 
 Request = tuple[Command[TagReply], bytes]
 
-_LOCK_AREAS = {"user": 1, "tid": 2, "epc": 3, "access_password": 4, "kill_password": 5}
 _GB_BANKS = ("info", "code", "secure", "user")
 _GB_ACCESS = {
     "read_write": 0, "read_only": 1, "write_only": 2, "none": 3,
     "open": 5, "authenticated": 6, "secure": 7,
 }  # fmt: skip
 _QUICK_S, _WORD_S = 0.13, 0.015
-_VAGUE = 0x41
+_INVALID_PARAMETER = 0x41
 """The status for an invalid parameter, and also for a locked bank and too little power."""
 
 
@@ -93,9 +93,8 @@ class Gen2Access(TagAccess):
                 failed = failure
                 continue
             if reply.epc != epc:  # A longer EPC begins with this one.
-                message = f"Another tag answered: {reply.epc.hex().upper()}"
                 code: ErrorCode = "reader_error" if changing else "no_tag"
-                raise Failure(code, message, transient=not changing)
+                raise another_tag(reply.epc, code, transient=not changing)
             if reply.tags > 1 and changing:
                 raise Failure("invalid", f"{reply.tags} tags answer to that EPC; leave only one.")
             self._found_on = number * changing
@@ -118,7 +117,7 @@ class Gen2Access(TagAccess):
     def read(self, bank: str, offset: int, words: int, password: bytes) -> bytes:
         data = self._on_named(*self._read_request(bank, offset, words, password), True).data
         if len(data) != words * 2:
-            raise Failure("reader_error", "The answer is not to this read", transient=True)
+            raise not_this_read()
         return data
 
     def write(self, bank: str, offset: int, data: bytes, password: bytes) -> None:
@@ -126,9 +125,7 @@ class Gen2Access(TagAccess):
         self._change(commands.WRITE, password + place + _counted(data), quick=True)
 
     def lock(self, area: str, lock: bool, permanent: bool, password: bytes) -> None:
-        if area not in _LOCK_AREAS:
-            raise Failure("unsupported", "This reader locks one area at a time")
-        self._change(commands.LOCK, password + bytes([_LOCK_AREAS[area], lock + 2 * permanent]))
+        self._change(commands.LOCK, password + encode_lock(area, lock, permanent))
 
     def kill(self, password: bytes) -> None:
         self._change(commands.KILL, password)
@@ -144,14 +141,13 @@ class Gen2Access(TagAccess):
     def _change(self, command: Command[TagReply], data: bytes, quick: bool = False) -> None:
         self._match.confirm(self._epc)
         if (reply := self._on_tag(command, data, quick)).epc != self._epc:
-            raise Failure("reader_error", f"Another tag answered: {reply.epc.hex().upper()}")
+            raise another_tag(reply.epc)
 
     def _on_named(self, command: Command[TagReply], data: bytes, quick: bool = False) -> TagReply:
         self._match.set(self._epc)
         if (reply := self._on_tag(command, data, quick)).epc != self._epc:
             self._match.confirm(self._epc)
-            message = f"Another tag answered: {reply.epc.hex().upper()}"
-            raise Failure("reader_error", message, transient=True)
+            raise another_tag(reply.epc, transient=True)
         return reply
 
     def _on_tag(self, command: Command[TagReply], data: bytes, quick: bool = False) -> TagReply:
@@ -174,7 +170,7 @@ class Gen2Access(TagAccess):
         except Failure as failure:
             if failure.reader_code == status.NO_TAG:
                 self._silent = False
-            if failure.reader_code == _VAGUE:
+            if failure.reader_code == _INVALID_PARAMETER:
                 failure.message += ", or that bank is locked, or the tag gets too little power"
             raise
         if reply.tags > 1 or reply.epc != self._epc:  # The others' replies are still to come.

@@ -16,7 +16,7 @@ from agent.protocols.ucm60x.reports import REPORT_CODES
 T = TypeVar("T")
 
 _INVENTORY_CODES = REPORT_CODES | {commands.BUFFER_INVENTORY.code}
-_LONGEST_CHATTER = 6  # Any longer frame is a tag's answer, or a record from the buffer.
+_LONGEST_IDLE_DATA = 6  # Any longer frame is a tag's answer, or a record from the buffer.
 
 
 class UcmChannel(Channel[Frame]):
@@ -24,11 +24,11 @@ class UcmChannel(Channel[Frame]):
         self.frames = FrameParser()
         super().__init__(link, self.frames)
         self.on_round: Callable[[Frame], None] | None = None
-        """Told the statuses of inventory, once one has been started."""
+        """Told the statuses of inventory."""
         self.missed_alarm = False
         self.stops_acknowledged = 0
         self._busy_at = 0.0
-        self._owed = False
+        self._reply_outstanding = False
         self.use_address(address)
 
     def use_address(self, address: int) -> None:
@@ -65,15 +65,15 @@ class UcmChannel(Channel[Frame]):
         return frame.code == command.code or (frame.code == command.also_under and may_stray)
 
     def request(self, command: Command[T], data: bytes = b"", timeout_s: float | None = None) -> T:
-        if self._owed and command is not commands.GET_VERSION:
+        if self._reply_outstanding and command is not commands.GET_VERSION:
             self.catch_up()
-        self._owed = True
+        self._reply_outstanding = True
         try:
             result = super().request(command, data, timeout_s)
         except Failure as failure:
-            self._owed = isinstance(failure, NoAnswer)
+            self._reply_outstanding = isinstance(failure, NoAnswer)
             raise
-        self._owed = False
+        self._reply_outstanding = False
         return result
 
     def catch_up(self, late: Command[Any] | None = None) -> bool:
@@ -89,7 +89,7 @@ class UcmChannel(Channel[Frame]):
         self.link.send(self.encode(version.code, b""))
         while frame := self.wait_for(lambda frame: frame.code in codes, timeout_s):
             if frame.code == version.code:
-                self._owed = False
+                self._reply_outstanding = False
                 return came
             came = True
         raise self._no_answer(began)
@@ -98,4 +98,4 @@ class UcmChannel(Channel[Frame]):
 def _shows_work(frame: Frame) -> bool:
     if frame.code in _INVENTORY_CODES and len(frame.data) == 1:
         return frame.data[0] in status.STATUSES and frame.data[0] != status.SUCCESS
-    return frame.code == commands.BUFFER_INVENTORY.code or len(frame.data) > _LONGEST_CHATTER
+    return frame.code == commands.BUFFER_INVENTORY.code or len(frame.data) > _LONGEST_IDLE_DATA

@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any
 
 from agent.model.commands import CheckAntenna, Result
-from agent.model.errors import Failure, LineError, NoAnswer
+from agent.model.errors import Failure, NoAnswer
 from agent.model.options import InventoryOptions
 from agent.protocols.command import Command
-from agent.protocols.driver import Driver, Identity
+from agent.protocols.driver import Driver, Identity, replaced
 from agent.protocols.journal import Journal
 from agent.protocols.ucm60x import commands, pins, replies, stopping
 from agent.protocols.ucm60x.access import GbAccess, Gen2Access
@@ -63,7 +63,7 @@ class UcmDriver(Driver):
         stopping.pause(channel)
         self._match.clear()
         later = self._version[:2] >= _LATER_FROM
-        answers = self._ask_around(later)
+        answers = self._ask_optional_getters(later)
         self.identity = replace(self.identity, uuid=answers.get(commands.GET_UUID.code))
         max_power = _MAX_POWER_DBM.get(self._version.model, 33)
         registers = Registers(channel, answers, max_power)
@@ -93,7 +93,7 @@ class UcmDriver(Driver):
             if answers[commands.GET_CARRIER.code]:  # Left on by a crash.
                 self.carrier(False)
 
-    def _ask_around(self, later: bool) -> dict[int, Any]:
+    def _ask_optional_getters(self, later: bool) -> dict[int, Any]:
         """Commands were added one release at a time, so each is asked for on its own."""
         answers = {}
         for getter in (*_LATER_GETTERS, commands.CHECK_ANTENNA):
@@ -116,11 +116,11 @@ class UcmDriver(Driver):
 
     def ping(self) -> None:
         if self._channel.ask(commands.GET_VERSION) != self._version:
-            raise LineError("Another reader or firmware answers on this port", "replaced")
+            raise replaced("reader or firmware")
 
     def confirm_identity(self) -> None:
         if (uuid := self.identity.uuid) and self._channel.ask(commands.GET_UUID) != uuid:
-            raise LineError("Another reader answers on this port", "replaced")
+            raise replaced()
 
     def rebooted(self) -> None:
         self._antennas.forget()

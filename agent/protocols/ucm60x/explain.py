@@ -9,7 +9,7 @@ from agent.protocols.a0.frames import Frame, described
 from agent.protocols.describe import describe, undecoded
 from agent.protocols.ucm60x import commands, reports, status
 
-_STATUS_IN_DISGUISE = (
+_VALUE_LOOKS_LIKE_STATUS = (
     commands.GET_POWER.code,
     commands.GET_CARRIER.code,
     commands.GET_ANTENNA.code,
@@ -27,7 +27,7 @@ def _meaning(frame: Frame) -> dict[str, Any] | None:
     name, command = commands.BY_CODE[code]
     if command is commands.OVER_TEMPERATURE:
         return {"kind": "alarm", "command": name}
-    if len(data) == 1 and data[0] in status.STATUSES and code not in _STATUS_IN_DISGUISE:
+    if len(data) == 1 and data[0] in status.STATUSES and code not in _VALUE_LOOKS_LIKE_STATUS:
         known = status.status_of(data[0])
         meaning = undecoded("status", name, b"") | {"status": known.name, "message": known.message}
         if command in (commands.SET_POWER, commands.SET_TEMPORARY_POWER) and data[0] <= 33:

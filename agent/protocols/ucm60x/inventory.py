@@ -156,7 +156,6 @@ class Inventory:
         timed = not finite and (self._options.mode == "buffer" or self._rotates())
         self._round_ends = self._began + self._options.period_ms / 1000 if timed else math.inf
         self._lapsed_at, self._turn_open, self._round_failed = None, True, False
-        self._channel.on_round = self._on_frame
         self._channel.tell(command, data)
 
     def _request(self) -> tuple[Command[Any], bytes]:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from agent.model.errors import Failure, NoAnswer
+from agent.protocols.aiming import before_any_tag
 from agent.protocols.journal import Journal
 from agent.protocols.ucm60x import commands
 from agent.protocols.ucm60x.channel import UcmChannel
@@ -46,8 +47,8 @@ class Match:
                 return
             self._epc = None
             self.single_tag_mode()
-        except NoAnswer as silence:  # No tag was touched, so the outcome is not in doubt.
-            raise Failure("timeout", silence.message, transient=True) from None
+        except NoAnswer as silence:
+            raise before_any_tag(silence) from None
         raise Failure("reader_error", "The reader did not keep the EPC match", transient=True)
 
     def match_all(self) -> None:

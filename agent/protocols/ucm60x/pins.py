@@ -1,4 +1,4 @@
-"""The pins."""
+"""The four pins of later firmware."""
 
 from agent.model.commands import GetGpio, Result, SetGpio
 from agent.model.errors import Failure

@@ -8,7 +8,7 @@ from agent.model.errors import Failure, NoAnswer
 from agent.model.settings import Values
 from agent.protocols import gen2, unknown
 from agent.protocols.command import Command
-from agent.protocols.driver import Register, whole_dbm
+from agent.protocols.driver import Register, always_blind, whole_dbm
 from agent.protocols.ucm60x import commands, replies
 from agent.protocols.ucm60x.channel import UcmChannel
 
@@ -46,7 +46,7 @@ class Registers:
                 ),
                 check_power,
                 flash="never",
-                blind=lambda _name, _value: True,
+                blind=always_blind,
                 overrides="power_dbm",
             ),
             Register(
@@ -59,7 +59,7 @@ class Registers:
                 ("buzzer",),
                 dict,
                 self._setter(commands.SET_BUZZER, lambda wanted: bytes([wanted["buzzer"]])),
-                blind=lambda _name, _value: True,
+                blind=always_blind,
             ),
             Register(("link_profile",), self._read_profile, self._set_profile, flash="at_once"),
         ]

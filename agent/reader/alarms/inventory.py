@@ -14,38 +14,38 @@ class InventoryAlarms:
         self._alarms = alarms
         self._last_at: dict[Trouble, float] = dict.fromkeys(get_args(Trouble), now)
         self._failing_since: float | None = None
-        self._troubled = self._some_antenna_works = self._disobeyed = False
+        self._round_failed = self._some_antenna_works = self._stop_ignored = False
 
     @property
     def blind(self) -> bool:
         """Whether trouble explains the silence. With several antennas, tags show that some work."""
-        return self._troubled and not self._some_antenna_works
+        return self._round_failed and not self._some_antenna_works
 
     def report(self, kind: Trouble, message: str, now: float) -> None:
         """One failed round is no outage, so that alarm waits until nothing else comes."""
-        self._last_at[kind], self._troubled = now, True
+        self._last_at[kind], self._round_failed = now, True
         if self._failing_since is None:
             self._failing_since = now
         if kind == "antenna_missing" or now - self._failing_since >= _LASTING_S:
             self._alarms.raise_(kind, message=message)
 
-    def report_disobedience(self, message: str, now: float) -> None:
+    def report_ignored_stop(self, message: str, now: float) -> None:
         self._last_at["inventory_failed"] = now
-        if self._disobeyed:
+        if self._stop_ignored:
             self._alarms.raise_("inventory_failed", message=f"{message}.")
-        self._disobeyed = True
+        self._stop_ignored = True
 
-    def obeyed(self) -> None:
-        if self._disobeyed:
-            self._disobeyed = False
+    def stopped(self) -> None:
+        if self._stop_ignored:
+            self._stop_ignored = False
             self._alarms.clear("inventory_failed")
 
     def started(self) -> None:
-        self._troubled = False
+        self._round_failed = False
 
     def working(self, on_one_of_several: bool) -> None:
-        self._some_antenna_works |= on_one_of_several and self._troubled
-        self._troubled, self._failing_since = False, None
+        self._some_antenna_works |= on_one_of_several and self._round_failed
+        self._round_failed, self._failing_since = False, None
 
     def review(self, now: float, cycle_s: float) -> None:
         """While the reader is reading. `cycle_s` is how long it takes to try every antenna."""

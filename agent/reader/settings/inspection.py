@@ -23,15 +23,15 @@ class Inspection:
         self._turn += 1
         return bool(registers) and self._differs(registers[self._turn % len(registers)])
 
-    def witness_differs(self) -> bool:
-        return (witness := self._witness()) is not None and self._differs(witness)
+    def reboot_marker_differs(self) -> bool:
+        return (marker := self._reboot_marker()) is not None and self._differs(marker)
 
     def settings_kept(self, wanted: Collection[str], in_full: bool) -> bool:
         """False also if that cannot be told. Unless `in_full`, only `wanted` ones are asked for."""
         if self._lost:
             return False
-        if witness := self._witness():
-            return not self._differs(witness)
+        if marker := self._reboot_marker():
+            return not self._differs(marker)
         names = {*wanted, *self._flash.unsaved}
         registers = (r for r in self._registers() if in_full or names.intersection(r.names))
         return not any(map(self._differs, registers)) and not self._ram.unread_and_unsaved()
@@ -47,7 +47,7 @@ class Inspection:
     def _registers(self) -> list[Register]:
         return [r for r in self._driver.registers if not r.only_in_flash and self._ram.tells(r)]
 
-    def _witness(self) -> Register | None:
+    def _reboot_marker(self) -> Register | None:
         """A register that is known to differ from flash, so that any reboot would show in it."""
         current, unread = self._ram.current, self._flash.unread
         undone = {

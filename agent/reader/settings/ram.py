@@ -57,7 +57,7 @@ class Ram:
         for register in registers:
             self.unreadable -= set(register.names)
             try:
-                values = self._insist(register.read, again_if_refused=True)
+                values = self._try_twice(register.read, again_if_refused=True)
             except NoAnswer:
                 raise
             except Failure:
@@ -86,7 +86,7 @@ class Ram:
         if register.overrides:
             self._prepare_override(register, values)
         try:
-            self._insist(lambda: (register.temporary or register.write)(values, self.current))
+            self._try_twice(lambda: (register.temporary or register.write)(values, self.current))
         except Failure as failure:
             if register.overrides and not isinstance(failure, NoAnswer):
                 self.end_override(register)
@@ -98,7 +98,7 @@ class Ram:
         unread = {n: value for n, value in self._flash.unread.items() if n not in ended}
         self._flash.set_unread(unread | {n: v for n, v in values.items() if register.blind(n, v)})
         if register.flash != "at_once":
-            self._read |= self._insist(register.read)
+            self._read |= self._try_twice(register.read)
 
     def end_override(self, register: Register) -> None:
         self.write(*self._beneath(register))
@@ -113,7 +113,7 @@ class Ram:
         """The reader may then report either value, so the one beneath is remembered."""
         overridden, beneath = self._beneath(register)
         if register in self.overrides():  # A reboot may have changed it, unseen.
-            self._insist(lambda: overridden.write(beneath, self.current))
+            self._try_twice(lambda: overridden.write(beneath, self.current))
         self._flash.about_to_change({}, beneath | values)
 
     def _beneath(self, register: Register) -> tuple[Register, Values]:
@@ -123,7 +123,7 @@ class Ram:
         overridden = next(other for other in self._driver.registers if name in other.names)
         return overridden, {name: self.current[name]}
 
-    def _insist(self, operation: Callable[[], T], again_if_refused: bool = False) -> T:
+    def _try_twice(self, operation: Callable[[], T], again_if_refused: bool = False) -> T:
         """Silence twice over, from a reader that is there, is a refusal."""
         with suppress(Failure if again_if_refused else NoAnswer):
             return operation()

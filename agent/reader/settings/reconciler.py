@@ -91,8 +91,8 @@ class Reconciler:
     def next_differs(self) -> bool:
         return self._inspection.next_differs()
 
-    def witness_differs(self) -> bool:
-        return self._inspection.witness_differs()
+    def reboot_marker_differs(self) -> bool:
+        return self._inspection.reboot_marker_differs()
 
     def settings_kept(self, in_full: bool) -> bool:
         wanted = set(self._overrides.wanted.settings.values())
@@ -150,7 +150,7 @@ class Reconciler:
         steps = [step for step in plan if not stuck.issuperset(step.values)]
         was = self.current
         if wanted.save and (writes := sum(map(_lasts, steps))):
-            self._flash.check_budget(writes if self._setters.apply else 1)
+            self._flash.check_budget(writes if self._setters.in_use else 1)
         try:
             outcome = self._carry_out(steps, settings, refusals=None)
         except NoAnswer:
@@ -166,7 +166,7 @@ class Reconciler:
 
     def save(self) -> None:
         """In one flash write if the reader can, and with no passing state in it."""
-        if self._setters.apply:
+        if self._setters.in_use:
             self._setters.save()
             self._refused.pop("save", None)
             return
@@ -202,7 +202,7 @@ class Reconciler:
         return save and self._flash.save_due and self._unsaved()
 
     def _unsaved(self) -> bool:
-        return bool(self._setters.unsaved if self._setters.apply else self._flash.unsaved)
+        return bool(self._setters.unsaved if self._setters.in_use else self._flash.unsaved)
 
     def _apply_what_is_accepted(
         self, with_flash: bool, resend: bool, tried: Collection[Retry] = ()

@@ -18,7 +18,7 @@ class FlashSetters:
         self._refused = refused
 
     @property
-    def apply(self) -> bool:
+    def in_use(self) -> bool:
         return any(register.flash == "each" for register in self._driver.registers)
 
     @property

@@ -4,11 +4,12 @@ import copy
 from collections.abc import Iterable
 from typing import ClassVar
 
-from agent.simulator.device import Device, Task
+from agent.simulator.device import Device
 from agent.simulator.field import TID, Field, Tag
 from agent.simulator.id01 import access, eeprom
 from agent.simulator.id01.access import FAILED, OK, OTHER_ERROR
 from agent.simulator.records import Radio
+from agent.simulator.tasks import Task
 from agent.simulator.timing import Timing
 
 _RATES = (9600, 19200, 38400, 57600, 115200)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import ClassVar
 
-from agent.simulator.device import Device, Task
+from agent.simulator.device import Device
 from agent.simulator.field import Field, Tag, crc16
 from agent.simulator.m100 import air
 from agent.simulator.m100.frames import Framing
@@ -21,6 +21,7 @@ from agent.simulator.m100.memory import (
     Refused,
 )
 from agent.simulator.records import Purpose, Radio
+from agent.simulator.tasks import Task
 from agent.simulator.timing import Timing
 
 _BEYOND_BASICS = frozenset(b"\x0b\x0d\x0e\x1a\xf0\xf1\xf2\xf3")
@@ -81,7 +82,7 @@ class M100(Device):
             self.ram.channel, self.ram.hopping = self._kept
         self.rounds_left = 0
         self.cancel("polling")
-        self.asleep = self._drowsy = False
+        self.asleep = self._drops_next_command = False
         self._selected_at = -math.inf
         self._rounds = self._stops = 0
 
@@ -109,8 +110,8 @@ class M100(Device):
 
     def receive(self, data: bytes, baud: int | None = None) -> None:
         if self.asleep and not self.hung:
-            self.asleep, self._drowsy = False, "slow-wake" in self.quirks
-            self.deaf_until = self.now + (1.3 if self._drowsy else 0.05)
+            self.asleep, self._drops_next_command = False, "slow-wake" in self.quirks
+            self.deaf_until = self.now + (1.3 if self._drops_next_command else 0.05)
         super().receive(data, baud)
 
     def split(self, data: bytes) -> tuple[list[bytes], bytes]:
@@ -127,8 +128,8 @@ class M100(Device):
 
     def handle(self, request: bytes) -> None:
         code, data = request[2], request[5:-2]
-        if self._drowsy:
-            self._drowsy = False
+        if self._drops_next_command:
+            self._drops_next_command = False
             return
         if self.rounds_left and code not in (0x27, 0x28) and not self._hears_while_polling():
             return
@@ -230,10 +231,10 @@ class M100(Device):
             self.rounds_left = min(self.rounds_left, 4)
         else:
             self.rounds_left = 0
-            self.start("polling", self._last_word())
+            self.start("polling", self._end_stopped_round())
         return OK
 
-    def _last_word(self) -> Task:
+    def _end_stopped_round(self) -> Task:
         """The round that a stop cut short still ends, before or after the acknowledgement."""
         yield self.random.uniform(0, self.timing.round_s[1])
         self.send(1, 0xFF, b"\x15")

@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Iterable
+from typing import ClassVar
 
-from agent.simulator.device import Device, Task
+from agent.simulator.device import Device
 from agent.simulator.field import Field
 from agent.simulator.r2000 import access, inventory
 from agent.simulator.r2000.memory import FAILED, INVALID, OK, Flash
 from agent.simulator.records import Radio
+from agent.simulator.tasks import Task
 from agent.simulator.timing import Timing
 
 _LACKS = {"d100": b"\x60\x61\x7b\x8c\x8d\x8e", "v2.2": b"\x8c\x8d\x8e\x94", "no-66": b"\x66"}
@@ -15,7 +17,7 @@ _RESTARTS = (0x69, 0x71)
 
 
 class R2000(Device):
-    QUIRKS = {  # noqa: RUF012 (a class variable of Device)
+    QUIRKS: ClassVar[dict[str, str]] = {
         "4-port": "Four antennas",
         "8-port": "An E710 with eight antennas",
         "d100": "A desktop unit: up to 26 dBm, and no temperature, FastTID or pins",

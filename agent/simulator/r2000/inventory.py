@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from agent.simulator.device import Task
 from agent.simulator.field import TID, Tag, crc16
+from agent.simulator.tasks import Task
 
 if TYPE_CHECKING:
     from agent.simulator.r2000.device import R2000

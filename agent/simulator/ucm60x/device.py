@@ -3,9 +3,10 @@
 import copy
 from collections.abc import Iterable
 
-from agent.simulator.device import Device, Task
+from agent.simulator.device import Device
 from agent.simulator.field import Field, Tag
 from agent.simulator.records import Radio
+from agent.simulator.tasks import Task
 from agent.simulator.timing import Timing
 from agent.simulator.ucm60x import access, quirks
 from agent.simulator.ucm60x.inventory import Inventory

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from agent.simulator.device import Task
 from agent.simulator.field import Tag
+from agent.simulator.tasks import Task
 from agent.simulator.ucm60x.memory import OK
 from agent.simulator.ucm60x.run import Run, signal
 
