@@ -14,9 +14,10 @@ from agent.model.errors import ConfigError
 
 FILE = "uhf2mqtt.toml"
 UNCHANGED = "unchanged"
+_GATEWAY = "rfid"
+"""A new name makes new devices. So it follows neither the host name nor an example in the file."""
 
 _DEFAULTS: Table = {
-    "gateway": "rfid",  # The container's host name depends on where the app was installed from.
     "allow": [*DEFAULT_PERMISSIONS, "name"],
     "homeassistant": {"enabled": True},
     "log": {"format": "console"},
@@ -30,7 +31,7 @@ class Configuration:
         self._data = data
         self._file = config_folder / FILE
         self._web = web
-        self._port, self.region = _options(data / "options.json")
+        self._gateway, self._port, self.region = _options(data / "options.json")
         self.names = NamesFile()
 
     @property
@@ -45,6 +46,7 @@ class Configuration:
         first = next(iter(readers), "door")  # So that an example from a guide fits as it is.
         extra = {
             **_not_in(written, _DEFAULTS),
+            "gateway": self._gateway,
             "state_dir": self._data / "state",
             "readers": readers | {first: {"port": self._port, **region}},
             "web": {"enabled": True, "password": None, "password_file": None, **self._web},
@@ -64,14 +66,14 @@ class Configuration:
             return {}
 
 
-def _options(file: Path) -> tuple[str, str]:
+def _options(file: Path) -> tuple[str, str, str]:
     try:
         options = json.loads(read_text(file))
     except ValueError:
         options = None
     match options:
         case {"port": str(port), "region": str(region)}:
-            return port, region
+            return options.get("gateway") or _GATEWAY, port, region
     raise ConfigError(f"{file}: choose a serial port and a region on the app's Configuration tab.")
 
 

@@ -222,6 +222,7 @@ def test_a_guide_and_a_broker_of_the_users_own(home):
     home.start_app()
     home.wait_status("door/status", "online")
     assert "Bicycle" in [tag["name"] for tag in home.do("get_names")["tags"]]
+    home.wait_log("rule fired")
     assert home.supervisor.asked == 0
 
 

@@ -51,13 +51,14 @@ def test_the_file_wins_over_the_defaults_but_not_over_the_app(tmp_path):
         },
     }
     config = loaded(tmp_path, to_toml(file))
-    assert (config.gateway, config.allow, config.mqtt.base_topic) == ("garage", ["read"], "tags")
+    assert (config.gateway, config.allow, config.mqtt.base_topic) == ("rfid", ["read"], "tags")
     assert config.homeassistant.enabled and config.homeassistant.scan == "all"
     assert config.mqtt.login == ("addons", "hunter2") and config.state_dir == tmp_path / "state"
     assert config.web.enabled and config.web.model_dump(include=set(WEB)) == WEB
     door, yard = config.readers.values()
     assert (door.port, door.settings.power_dbm, yard.port) == ("/dev/ttyUSB7", 9, "/dev/ttyUSB1")
     assert door.settings.region == yard.settings.region == "eu"
+    assert loaded(tmp_path, gateway="shed").gateway == "shed"
     assert loaded(tmp_path, region="unchanged").readers["door"].settings.region == "us"
 
 
