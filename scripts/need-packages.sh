@@ -1,6 +1,6 @@
 #!/bin/sh
-# Installs the Debian packages that are missing for "venv", "service", "test", "cluster" or "root"
-# (the tests in a clean Debian root), or names the command to run.
+# Installs the Debian packages that are missing for "venv", "service", "test", "cluster", "root"
+# (the tests in a clean Debian root) or "container", or names the command to run.
 set -eu
 
 python=${PYTHON:-python3}
@@ -56,6 +56,15 @@ cluster)
 root)
     need debootstrap command -v debootstrap
     need systemd-container command -v systemd-nspawn
+    ;;
+container)
+    for tool in debootstrap buildah podman runc catatonit iptables docker-compose; do
+        need $tool command -v $tool
+    done
+    need iproute2 command -v ip
+    need mosquitto-clients command -v mosquitto_sub
+    need netavark test -x /usr/lib/podman/netavark
+    need aardvark-dns test -x /usr/lib/podman/aardvark-dns
     ;;
 esac
 [ -n "$missing" ] || exit 0

@@ -25,6 +25,12 @@ def bootstrap(folder):
     return folder
 
 
+def share_trust(root):
+    """pip must trust what this machine trusts."""
+    shutil.copy(ssl.get_default_verify_paths().cafile, root / "etc/host-ca.pem")
+    (root / "etc/pip.conf").write_text("[global]\ncert = /etc/host-ca.pem\n")
+
+
 def _children(pid):
     return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
 
@@ -39,9 +45,7 @@ class Root:
         if not self.path(CLONE).exists():
             subprocess.run(["git", "clone", "-q", REPOSITORY, self.path(CLONE)], check=True)
         self.path("/etc/hosts").write_text("127.0.0.1 localhost\n")
-        # pip must trust what this machine trusts.
-        shutil.copy(ssl.get_default_verify_paths().cafile, self.path("/etc/host-ca.pem"))
-        self.path("/etc/pip.conf").write_text("[global]\ncert = /etc/host-ca.pem\n")
+        share_trust(folder)
         self._nspawn = ["systemd-nspawn", "-q", "-D", folder, "--register=no", "--link-journal=no"]
         if not Path("/run/systemd/system").exists():
             self._nspawn.append("--keep-unit")

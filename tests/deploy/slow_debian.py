@@ -1,16 +1,13 @@
 """The last commit on a clean Debian, and the unit under a real systemd: `make test-debian`."""
 
 import json
-import os
-import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 import trustme
 
 from agent.model import clock
-from tests.deploy.debian import CLONE, Root, bootstrap
+from tests.deploy.debian import CLONE, Root
 from tests.support import release
 from tests.support.site import EPC, OTHER
 from tests.support.waiting import until
@@ -27,17 +24,6 @@ echo listener 1883 127.0.0.1 >/etc/mosquitto/conf.d/a.conf
 echo password_file /etc/mosquitto/users >>/etc/mosquitto/conf.d/a.conf
 mosquitto_passwd -b /etc/mosquitto/users dock"""
 SUBSCRIBE = "mosquitto_sub -u watcher -P watcher"
-
-
-@pytest.fixture(scope="module")
-def base(tmp_path_factory):
-    """BASE names a root that was bootstrapped before, to save the time."""
-    if ready := os.environ.get("BASE"):
-        yield Path(ready)
-        return
-    folder = bootstrap(tmp_path_factory.mktemp("debian") / "base")
-    yield folder
-    shutil.rmtree(folder)
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-.PHONY: arm-wheels test-debian
+.PHONY: arm-wheels test-debian test-container
 
 arm-wheels: dev
 	$(BIN)/python tests/deploy/arm_wheels.py
@@ -7,3 +7,8 @@ arm-wheels: dev
 test-debian: dev
 	@PYTHON='$(PYTHON)' scripts/need-packages.sh root
 	SUITE='$(SUITE)' MIRROR='$(MIRROR)' $(BIN)/pytest -v --timeout 1800 tests/deploy/slow_debian.py $(ARGS)
+
+# Likewise. Builds the Dockerfile with buildah, and runs deploy/compose/ on Podman.
+test-container: dev
+	@PYTHON='$(PYTHON)' scripts/need-packages.sh container
+	SUITE='$(SUITE)' MIRROR='$(MIRROR)' $(BIN)/pytest -v --timeout 1800 tests/deploy/slow_container.py $(ARGS)
