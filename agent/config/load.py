@@ -115,9 +115,7 @@ def _with_files(config: Config, file: Path | None, names_file: NamesFile | None)
         paths = {key: value for key, value in model if isinstance(value, Path)}
         return {key: folder / os.path.expanduser(path) for key, path in paths.items()}  # noqa: PTH111
 
-    state_dir = config.state_dir
-
-    key = "mqtt"
+    key, state_dir = "mqtt", config.state_dir
     try:
         mqtt = _with_password(config.mqtt.model_copy(update=absolute(config.mqtt)))
         tls_context(mqtt)

@@ -7,6 +7,7 @@ import re
 import shutil
 import stat
 import tomllib
+from http.client import HTTPConnection
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,7 @@ PAGE = (REPOSITORY / "docs/install/container.md").read_text()
 LINK = Path(tomllib.loads(CONFIG)["readers"]["door"]["port"].removeprefix("/host"))
 PASSWORD, UP, WATCH = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)[0].splitlines()
 GATEWAY = "compose_gateway_1"
+WEB = "127.0.0.1:8099"
 
 
 @pytest.fixture(scope="module")
@@ -126,6 +128,19 @@ def test_it_has_no_privileges_and_the_broker_wants_the_password(example):
     assert re.search(r"Uid:(\s10001){4}", status) and re.search(r"CapBnd:\s0+\n", status)
     for login in ("", "-u uhf2mqtt -P wrong"):
         assert "not authorised" in example.run(f"mosquitto_sub -E -t a {login}", status=5)
+
+
+def test_the_web_page_is_published_once_it_is_switched_on(example):
+    web = '[web]\nenabled = true\nhost = "0.0.0.0"\npassword = "a few words"\n'
+    example.config.write_text(CONFIG + web)
+    example.run("docker compose restart gateway")
+
+    def page():
+        with contextlib.suppress(OSError), contextlib.closing(HTTPConnection(WEB, timeout=5)) as to:
+            to.request("GET", "/")
+            return to.getresponse().read()
+
+    assert b"<html" in until(page, "the page", 120)
 
 
 def test_the_rules_open_serial_ports_and_no_other_device(engine):
