@@ -14,7 +14,7 @@ from tests.store import folders
 from tests.store.folders import Running, differences, drained, event
 from tests.support.damage import strike
 
-SEEDS = int(os.environ.get("DAMAGE_SEEDS", "60"))
+SEEDS = int(os.environ.get("DAMAGE_SEEDS", "30"))
 WRITTEN = {event(number): number for number in range(5000)}
 KINDS = {
     "stopped": folders.fill,

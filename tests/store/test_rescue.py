@@ -34,7 +34,7 @@ def losses(run):
 
 def assert_all_but(held, run, most):
     """Whatever else came, came in order, and the number that is told is exact."""
-    lost = [message for message in held.events if message not in set(run.got.events)]
+    lost = set(held.events) - set(run.got.events)
     assert run.got.events == [message for message in held.events if message not in lost]
     assert (run.got.notes, run.got.tags) == (held.notes, held.tags)
     assert len(lost) <= most and losses(run) == [len(lost), 0, 0]
