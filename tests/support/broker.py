@@ -10,6 +10,7 @@ import threading
 import uuid
 from typing import NamedTuple
 
+import orjson
 import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -80,7 +81,7 @@ class Message(NamedTuple):
 
     @property
     def json(self):
-        return json.loads(self.payload)
+        return orjson.loads(self.payload)
 
 
 class Watcher:
