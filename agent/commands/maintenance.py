@@ -47,6 +47,7 @@ class Maintenance:
 
     def set_address(self, connected: Connected, arguments: SetAddress) -> Result:
         session, driver, address = self._session, connected.driver, arguments.address
+        driver.check_address(address)
         if address in session.finder.taken_addresses():
             raise Failure("invalid", f"Address {address} is public or taken on this shared line.")
         if address == driver.own_address:

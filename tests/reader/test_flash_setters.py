@@ -164,3 +164,10 @@ def test_rate_and_address_need_save_and_count():
     flash = gateway.device.flash
     assert (flash.baud, flash.address, flash.power, writes(gateway)) == (38400, 7, [30], 2)
     assert powers(gateway) == {18} and not gateway.story()
+
+
+@pytest.mark.parametrize("family", ["chafon", "r2000"])
+def test_an_address_that_the_reader_cannot_have_is_no_write(family):
+    gateway = reading(family)
+    assert "0 to 254" in gateway.fail("set_address", address=255, save=True)["message"]
+    assert writes(gateway) == 0
