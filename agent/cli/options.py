@@ -16,7 +16,9 @@ ConfigFile = Annotated[
 ]
 BrokerUrl = Annotated[
     str | None,
-    typer.Option("--broker", metavar="URL", help="The broker, in place of the configuration's."),
+    typer.Option(
+        "--broker", metavar="URL", help="Another broker. A file's login needs --config too."
+    ),
 ]
 JsonLines = Annotated[bool, typer.Option("--json", help="JSON lines, also on a terminal.")]
 BaseTopic = Annotated[

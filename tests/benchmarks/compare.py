@@ -1,4 +1,9 @@
-"""`make bench`: the installed daemon and its peers, in turns, on the same work."""
+"""`make bench`: the installed daemon and its peers, in turns, on the same work.
+
+Each has a broker of its own, with `set_tcp_nodelay true`. `bridge.py` reads in chunks, checks the
+sum, keeps a dictionary and publishes with paho at QoS 1, with no disk; the Node-RED flow does the
+same. The daemon has its outbox on, and default settings but for a long `depart_after_s`.
+"""
 
 import argparse
 import statistics

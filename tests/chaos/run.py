@@ -1,4 +1,16 @@
-"""`make chaos`: runs side by side, with a seed each and the families in turn."""
+"""`make chaos`: runs side by side, with a seed each and the families in turn.
+
+The real daemon follows a script of visits and commands while overlapping faults are drawn. The
+broker restarts, falls silent, has a quota, loses acknowledgements or is slow. The reader is
+unplugged, hangs, reboots or is noisy. The host kills the daemon, moves the wall clock, fills the
+disk, damages a file or, as root on a loop device, loses power.
+
+A checker that shares no code with the daemon then holds the promises against what a subscriber
+got, what lay on disk at each end of the daemon, and what the reader was sent. Damage or a kill on
+a full disk may cost only what `storage_failed` then told. A power cut, or a damaged log, may cost
+the last `sync_s`, plus 0.5 s and any time for which the machine stalled. To hold each loss to its
+cause, the outbox runs empty between two such faults; it never overflows.
+"""
 
 import argparse
 import math

@@ -1,4 +1,8 @@
-"""`make soak`: under steady churn, memory, threads and descriptors must stay flat."""
+"""`make soak`: under steady churn, memory, threads and descriptors must stay flat.
+
+The bounded lists of answers are filled first. The run fails if memory still grows by 0.25 MB an
+hour in its second half.
+"""
 
 import argparse
 import itertools

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from structlog.testing import capture_logs
 
-from agent.config.names import NamesFile, read_names
+from agent.config.names import NamesFile
 from agent.model.errors import ConfigError
 from tests.support.program import run
 from tests.support.waiting import until
@@ -20,7 +20,7 @@ SAMPLES = Path(__file__).parent.parent / "data" / "names"
 def read(tmp_path):
     def write_and_read(text, encoding="utf-8", code_page=None):
         (tmp_path / "names.csv").write_bytes(text.encode(encoding))
-        return read_names(tmp_path / "names.csv", code_page)
+        return NamesFile().read(tmp_path / "names.csv", code_page)
 
     return write_and_read
 
@@ -100,7 +100,7 @@ def doubts(logs):
 )
 def test_files_as_people_bring_them(file, names, doubt):
     with capture_logs() as logs:
-        assert list(read_names(SAMPLES / file).values()) == names
+        assert list(NamesFile().read(SAMPLES / file).values()) == names
     assert doubt in doubts(logs) if doubt else not doubts(logs)
 
 

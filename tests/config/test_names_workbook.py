@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from structlog.testing import capture_logs
 
-from agent.config.names import read_names
+from agent.config.names import NamesFile
 from agent.model.errors import ConfigError
 from tests.support.site import EPC, OTHER
 
@@ -46,7 +46,7 @@ def test_the_first_sheet_with_epcs_is_read_and_a_second_is_told(file):
     rows = [["Stock"], [], [None, "Name", "EPC"], [None, 7.0, EPC], [None, "Saw"]]
     save(file, Notes=[["Read me"]], Tools=rows, Old=[[OTHER, "Gone"]])
     with capture_logs() as logs:
-        assert read_names(file) == {EPC: "7"}
+        assert NamesFile().read(file) == {EPC: "7"}
     assert logs[0]["sheet"] == "Tools" and 'not "Old"' in logs[1]["doubt"]
 
 
@@ -55,14 +55,14 @@ def test_a_number_counts_as_it_is_shown_unless_digits_are_lost(file):
     book.active.append([1001, "Pallet"])
     book.active["A3"].number_format = "0" * 24
     book.save(file)
-    assert read_names(file) == {EPC: "Drill", "1001".zfill(24): "Pallet"}
+    assert NamesFile().read(file) == {EPC: "Drill", "1001".zfill(24): "Pallet"}
     with pytest.raises(ConfigError, match=r"line 2: 3.00E\+23 is an EPC that a spreadsheet"):
-        read_names(save(file, Tags=[["EPC", "Name"], [3 * 10**23 + 1, "Drill"]]))
+        NamesFile().read(save(file, Tags=[["EPC", "Name"], [3 * 10**23 + 1, "Drill"]]))
 
 
 def test_stated_dimensions_are_not_believed(file):
     change(file, SHEET, b'ref="A1:B2"', b'ref="A1:A1"')
-    assert read_names(file) == {EPC: "Drill"}
+    assert NamesFile().read(file) == {EPC: "Drill"}
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_stated_dimensions_are_not_believed(file):
 def test_a_hostile_workbook_is_refused(file, part, before, piece, times, complaint):
     change(file, part, before, piece * times + before)
     with pytest.raises(ConfigError, match=complaint):
-        read_names(file)
+        NamesFile().read(file)
 
 
 def test_damage_gives_the_right_names_or_a_clear_error(file):
@@ -89,13 +89,13 @@ def test_damage_gives_the_right_names_or_a_clear_error(file):
         at = chance.randrange(4, len(whole))
         file.write_bytes(whole[:at] + chance.choice([b"", b"\xff" + whole[at + 1 :]]))
         try:
-            assert read_names(file) == {EPC: "Drill"}
+            assert NamesFile().read(file) == {EPC: "Drill"}
         except ConfigError as error:
             refused += "Save the list" in str(error)
     assert refused > 30
     file.write_bytes(b"\xd0\xcf\x11\xe0" + bytes(600))
     with pytest.raises(ConfigError, match="or has a password"):
-        read_names(file)
+        NamesFile().read(file)
 
 
 def test_openpyxl_is_loaded_only_for_a_workbook():

@@ -94,7 +94,7 @@ def test_keys_in_sentences_exist():
     tables = "mqtt|outbox|settings|inventory|tags|temperature|web|metrics|log|homeassistant"
     keys = {*re.findall(r"(?m)^(?:# )?(\w+)[ .]", (ROOT / "config/full.toml").read_text())}
     text = "".join(map(prose, PAGES))
-    named = {*re.findall(rf"`(?:{tables})\.(?!db|py|csv|example)(\w+)", text)}
+    named = {*re.findall(rf"`(?:{tables})\.(?!db|py|csv|txt|example)(\w+)", text)}
     assert "depart_after_s" in named and not named - keys
 
 

@@ -1,4 +1,9 @@
-"""`make faults`: many seeded runs in simulated time, or the story of one."""
+"""`make faults`: many seeded runs in simulated time, or the story of one.
+
+Each run takes a family and a mode, and draws lost and garbled frames, reboots, a weak supply,
+refused settings, stalls and more. A checker on the simulated reader's side holds the promises of
+docs/reference/reliability.md.
+"""
 
 import argparse
 import itertools

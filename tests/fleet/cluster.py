@@ -1,5 +1,9 @@
 """`make fleet-cluster`: real daemons on three nats-server nodes, each of which is killed in turn.
 
+The nodes run JetStream with three replicas, speak MQTT 3.1.1 and have no TLS. A third of the
+gateways begin with each. A node stays down for 20 s, and has 20 s to rejoin. The consumer has a
+lasting session at QoS 1, and moves to the next node when its own fails.
+
 What the consumer got is checked against what the simulated readers reported. The pauses are the
 lengths of what is measured; everything else waits on a condition.
 """

@@ -1,5 +1,9 @@
 """`make fleet`: real daemons on one broker from deploy/mosquitto, through two restarts of it.
 
+Each daemon has its own certificate and a simulated reader that a new tag passes every 2 s. One
+consumer has a plain subscription, and two share one. The broker is stopped cleanly for 10 s each
+time. Fifty gateways take about 3 GB of memory; GATEWAYS=10 makes it smaller.
+
 What the consumers got is checked against what the simulated readers reported. The pauses are
 the lengths of what is measured; everything else waits on a condition.
 """

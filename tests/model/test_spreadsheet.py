@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agent.config.names import read_names
+from agent.config.names import NamesFile
 from agent.model import spreadsheet
 from tests.support.site import EPC
 
@@ -47,4 +47,4 @@ def test_a_table_is_a_names_file(tmp_path_factory, one, other):
     records = [{"epc": epc, "name": name, "readers": ["door"]} for epc, name in names.items()]
     file = tmp_path_factory.getbasetemp() / "names.csv"
     file.write_text(spreadsheet.BOM + spreadsheet.table(["epc", "name", "readers"], records))
-    assert read_names(file) == names
+    assert NamesFile().read(file) == names

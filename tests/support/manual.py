@@ -16,4 +16,6 @@ def commands(text):
     """The arguments of each `uhf2mqtt` command that a shell block runs."""
     lines = "".join(blocks(text, "sh|console")).replace("\\\n", "").splitlines()
     found = (re.search(r"^ *(?:\$ |sudo |\w+=\S+ )*uhf2mqtt (.*)", line) for line in lines)
-    return [shlex.split(re.split(" [>|&]", match[1])[0], comments=True) for match in found if match]
+    return [
+        shlex.split(re.split(" 2?[>|&]", match[1])[0], comments=True) for match in found if match
+    ]

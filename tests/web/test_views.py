@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from agent.config.names import read_names
+from agent.config.names import NamesFile
 from agent.model.payloads import AlarmName
 from tests.support.waiting import until
 from tests.web.browser import SIZES, flaws, go, press, row
@@ -130,7 +130,7 @@ def test_a_tag_is_named_by_keyboard_and_the_name_stays_text(page, dock, tmp_path
         page.get_by_role("link", name="Download CSV").click()
     download.value.save_as(file := tmp_path / download.value.suggested_filename)
     assert "'=1+1" in Path(file).read_text()
-    assert read_names(file) == NAMES | {UNNAMED: name}
+    assert NamesFile().read(file) == NAMES | {UNNAMED: name}
 
     row(page, name).click()
     page.get_by_label("Name", exact=True).fill("")

@@ -14,7 +14,7 @@ from agent.config.names.rows import OLD_OFFICE, ZIP, Row, split_rows
 from agent.model.errors import ConfigError
 from agent.model.mistakes import shown
 
-__all__ = ["NamesFile", "parse_epc", "parse_name", "read_names"]
+__all__ = ["NamesFile", "parse_epc", "parse_name"]
 
 log = structlog.get_logger()
 
@@ -53,11 +53,6 @@ class NamesFile:
     def keep(self, path: Path | None, state_dir: Path) -> None:
         """For the next start. Only the daemon that has claimed the folder calls this."""
         spare.keep(state_dir, {path: self._last.get(path, {})} if path else {})
-
-
-def read_names(path: Path, code_page: str | None = None) -> dict[str, str]:
-    """Names by EPC. Logs which columns it took, and warns of each doubt."""
-    return NamesFile().read(path, code_page)
 
 
 def _parse(path: Path, data: bytes, code_page: str | None) -> dict[str, str]:
