@@ -6,8 +6,8 @@ It counts the line and the reader's delays, and no processor time or disk.
 import random
 import statistics
 
-from agent.service import logs
 from tests.support.gate import WITH_OUTPUTS, Gate, switching
+from tests.support.simulated import log_nothing
 
 
 def measure(family, mode="stream", arrivals=50, others=5):
@@ -32,7 +32,7 @@ def measure(family, mode="stream", arrivals=50, others=5):
 
 
 if __name__ == "__main__":
-    logs.set_up()
+    log_nothing()
     for family in WITH_OUTPUTS:
         for mode in Gate(family).session.connected.driver.modes:
             ms = [1000 * delay_s for delay_s in measure(family, mode)]

@@ -1,4 +1,4 @@
-.PHONY: bench bench-radio bench-scale
+.PHONY: bench bench-radio bench-rules bench-scale
 
 # NODE_RED=1 adds a Node-RED flow as a second peer; that needs npm.
 bench: dev $(if $(NODE_RED),.venv-node-red/node_modules)
@@ -8,6 +8,9 @@ bench: dev $(if $(NODE_RED),.venv-node-red/node_modules)
 # Only the second table. ARGS=--other-modes gives that of the other inventory modes.
 bench-radio: dev
 	$(BIN)/python -m tests.benchmarks.radio_time $(ARGS)
+
+bench-rules: dev
+	$(BIN)/python -m tests.benchmarks.rule_latency
 
 bench-scale: dev
 	$(BIN)/python -u -m tests.benchmarks.scale $(ARGS)
