@@ -150,25 +150,25 @@ class Site:
     def story(self, name="door", epc=EPC):
         return [event["event"] for event in self.published(f"{name}/tag", epc=epc)]
 
-    def post(self, command, name="door", **arguments):
+    def post(self, command, name="door", /, **arguments):
         """Sends a command, and returns its id."""
         body = {"id": f"t{next(self._ids)}", "command": command, **arguments}
         self.watcher.publish(self.topic(f"{name}/command"), body)
         return body["id"]
 
-    def ask(self, command, name="door", **arguments):
+    def ask(self, command, name="door", /, **arguments):
         """Sends a command, and returns the response."""
         leaf = f"{name}/response"
         before = len(self.published(leaf, id=arguments.get("id")))
         return self.wait(leaf, before + 1, id=self.post(command, name, **arguments))
 
-    def do(self, command, name="door", **arguments):
+    def do(self, command, name="door", /, **arguments):
         """Sends a command that must succeed, and returns its result."""
         answer = self.ask(command, name, **arguments)
         assert answer["ok"], answer
         return answer["result"]
 
-    def fail(self, command, name="door", **arguments):
+    def fail(self, command, name="door", /, **arguments):
         """Sends a command that must fail, and returns its error."""
         answer = self.ask(command, name, **arguments)
         assert not answer["ok"], answer
