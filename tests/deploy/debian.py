@@ -26,9 +26,10 @@ def bootstrap(folder):
 
 
 def share_trust(root):
-    """pip must trust what this machine trusts."""
+    """pip and npm must trust what this machine trusts."""
     shutil.copy(ssl.get_default_verify_paths().cafile, root / "etc/host-ca.pem")
     (root / "etc/pip.conf").write_text("[global]\ncert = /etc/host-ca.pem\n")
+    (root / "root/.npmrc").write_text("cafile = /etc/host-ca.pem\n")
 
 
 def _children(pid):
