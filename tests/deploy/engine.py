@@ -51,12 +51,14 @@ class Engine:
         return result.stdout.strip()
 
     def build(self, root, gateway):
-        """The gateway's image and a stand-in for the broker's, both on a Debian root."""
+        """The gateway's image, the app's, and a stand-in for the broker's, on a Debian root."""
         self.run(f"buildah from --name base scratch; buildah add -q base '{root}' /")
         share_trust(Path(self.run("buildah mount base")))
         self.run("buildah commit -q --rm base localhost/debian")
         build = "buildah build --format docker --isolation chroot --pull-never"
         self.run(f"{build} --build-arg BASE=localhost/debian -t {gateway} .", REPOSITORY)
+        self.run(f"deploy/homeassistant-app/assemble.sh '{self._folder}'", REPOSITORY)
+        self.run(f"{build} --build-arg BASE=localhost/debian -t app .", self._folder / "uhf2mqtt")
         (context := self._folder / "broker").mkdir()
         (context / "Dockerfile").write_text(_BROKER)
         self.run(f"{build} -t eclipse-mosquitto:2 .", context)

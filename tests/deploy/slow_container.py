@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import shlex
 import shutil
 import stat
 import tomllib
@@ -17,6 +18,8 @@ from agent.simulator.registry import DEVICES
 from agent.simulator.wire import Wire
 from tests.deploy.debian import REPOSITORY
 from tests.deploy.engine import Engine
+from tests.homeassistant_app.stand_ins import ADDRESS, TOKEN, Supervisor
+from tests.support.broker import listening
 from tests.support.site import EPC, OTHER
 from tests.support.waiting import until
 
@@ -198,3 +201,25 @@ def test_it_stops_cleanly_and_a_new_container_takes_up_its_state(example):
     example.config.write_text(CONFIG.replace("gateway =", "# gateway ="))
     example.run("docker compose restart gateway")
     until(lambda: '"before": "dock-3", "gateway": "gateway"' in example.log(), "the warning")
+
+
+def test_the_home_assistant_app_reads_as_built_and_stops_cleanly(engine, tmp_path):
+    """With its own command, and the addresses of a stand-in after it, where they win."""
+    command = json.loads(engine.run("podman image inspect app"))[0]["Config"]["Cmd"]
+    with contextlib.closing(Supervisor()) as supervisor, plugged_in(EPC):
+        supervisor.app_port = 8099
+        command += [f"--supervisor={supervisor.url}", f"--ingress-from={ADDRESS}"]
+        (tmp_path / "options.json").write_text(json.dumps({"port": f"/host{LINK}", "region": "eu"}))
+        options = f"--init --network host -e SUPERVISOR_TOKEN={TOKEN} -v /dev:/host/dev:ro"
+        engine.run(
+            f"podman run -d --name app {options} -v {tmp_path}:/data app {shlex.join(command)}"
+        )
+        try:
+            until(lambda: "reader online" in engine.run("podman logs app"), "the reader", 120)
+            until(lambda: listening(supervisor.app_port), "the page")
+            until(lambda: EPC.encode() in supervisor.to_app("api/tags")[2], "the tag")
+            assert b"<html" in supervisor.to_app("")[2]
+            assert engine.run("podman stop app >/dev/null; podman wait app") == "0"
+            assert "start the Mosquitto broker app" in engine.run("podman logs app")
+        finally:
+            print(engine.run("podman logs app; podman rm -f app"))

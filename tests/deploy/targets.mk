@@ -8,7 +8,7 @@ test-debian: dev
 	@PYTHON='$(PYTHON)' scripts/need-packages.sh root
 	SUITE='$(SUITE)' MIRROR='$(MIRROR)' $(BIN)/pytest -v --timeout 1800 tests/deploy/slow_debian.py $(ARGS)
 
-# Likewise. Builds the Dockerfile with buildah, and runs deploy/compose/ on Podman.
+# Likewise. Builds both Dockerfiles with buildah, and runs deploy/compose/ and the app on Podman.
 test-container: dev
 	@PYTHON='$(PYTHON)' scripts/need-packages.sh container
 	SUITE='$(SUITE)' MIRROR='$(MIRROR)' $(BIN)/pytest -v --timeout 1800 tests/deploy/slow_container.py $(ARGS)
