@@ -51,10 +51,20 @@ def load(
         raise ConfigError("\n".join(lines)) from None
     if need_reader and not config.readers:
         raise ConfigError(
-            f"{file or f'{DEFAULT_FILE} does not exist'}: no reader is configured. Add "
+            f"{file or _why_no_file()}: no reader is configured. Add "
             f'[readers.door] with port = "/dev/ttyUSB0", or set {PREFIX}READERS__DOOR__PORT.'
         )
     return _with_files(config, file, (names_file or NamesFile()) if need_reader else None)
+
+
+def _why_no_file() -> str:
+    """A container's user is often shut out of a folder that is mounted from the host."""
+    folder = DEFAULT_FILE.parent
+    if exists(folder) and not os.access(folder, os.X_OK):
+        raise ConfigError(
+            f"Cannot read {DEFAULT_FILE}: user {os.getuid()} may not enter its folder."
+        )
+    return f"{DEFAULT_FILE} does not exist"
 
 
 def merge(table: Table, changes: Table, where: Location = ()) -> set[Location]:

@@ -84,3 +84,12 @@ def test_with_no_home_only_the_daemon_asks_for_a_state_folder(
 def test_the_folder_that_the_first_release_made_with_no_home_stays_in_use(file, homeless):
     (made := file.parent / "~/.local/state/uhf2mqtt").mkdir(parents=True)
     assert load(file).state_dir == made
+
+
+def test_a_folder_that_may_not_be_entered_does_not_pass_for_a_missing_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("agent.config.load.DEFAULT_FILE", tmp_path / "absent.toml")
+    with pytest.raises(ConfigError, match=r"absent\.toml does not exist"):
+        load(None)
+    monkeypatch.setattr(os, "access", lambda *_: False)  # Root may enter any.
+    with pytest.raises(ConfigError, match=r"absent\.toml: user \d+ may not enter its folder"):
+        load(None)
