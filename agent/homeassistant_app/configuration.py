@@ -5,12 +5,16 @@ import os
 import tomllib
 from pathlib import Path
 
+import structlog
+
 from agent.config.files import exists, read_text
 from agent.config.load import Table, load
 from agent.config.models import Config
 from agent.config.names import NamesFile
 from agent.model.commands import DEFAULT_PERMISSIONS
 from agent.model.errors import ConfigError
+
+log = structlog.get_logger()
 
 FILE = "uhf2mqtt.toml"
 UNCHANGED = "unchanged"
@@ -33,6 +37,9 @@ class Configuration:
         self._web = web
         self._gateway, self._port, self.region = _options(data / "options.json")
         self.names = NamesFile()
+        if not exists(self._file):  # The guides say config.toml, and Windows adds .txt.
+            for other in sorted(config_folder.glob("[!.]*.[tT][oO][mM][lL]*")):
+                log.warning("this file is not read", file=other.name, advice=f"Name it {FILE}.")
 
     @property
     def has_own_broker(self) -> bool:
@@ -54,7 +61,7 @@ class Configuration:
         }
         file = self._file if exists(self._file) else Path(os.devnull)
         try:
-            return load(file, extra, names_file=self.names)
+            return load(file, _fitting(written, extra), names_file=self.names)
         except ConfigError as error:
             raise type(error)(str(error).replace(os.devnull, "The app's options")) from None
 
@@ -81,9 +88,18 @@ def _table(written: Table, key: str) -> Table:
     return table if isinstance(table := written.get(key), dict) else {}
 
 
+def _fitting(written: Table, extra: Table) -> Table:
+    """Without the tables for which the file has something else, as they would hide that mistake."""
+    return {
+        key: _fitting(_table(written, key), value) if isinstance(value, dict) else value
+        for key, value in extra.items()
+        if not isinstance(value, dict) or isinstance(written.get(key, {}), dict)
+    }
+
+
 def _not_in(written: Table, defaults: Table) -> Table:
     return {
         key: _not_in(_table(written, key), value) if isinstance(value, dict) else value
         for key, value in defaults.items()
-        if key not in written or (isinstance(value, dict) and isinstance(written[key], dict))
+        if key not in written or isinstance(value, dict)
     }

@@ -15,6 +15,9 @@ from agent.service import logs
 
 log = structlog.get_logger()
 
+_FINISH_WRITE_S = 4.0
+"""With the daemon's own 4.5 s, this is within the 10 s that the Supervisor gives a stop."""
+
 
 class AppDaemon(Daemon):
     """Stops when the Supervisor offers another broker or login, as `[mqtt]` does not reload."""
@@ -35,7 +38,13 @@ class AppDaemon(Daemon):
     def _optional_parts(self) -> Iterator[Integration]:
         yield from super()._optional_parts()
         if self._region != UNCHANGED:
-            yield RegionOption(self._region, self._readers)
+            self._region_option = RegionOption(self._region, self._readers)
+            yield self._region_option
+
+    def _shut_down(self) -> None:
+        if self._region != UNCHANGED:
+            self._region_option.finish(_FINISH_WRITE_S)
+        super()._shut_down()
 
     def _tick(self) -> None:
         super()._tick()

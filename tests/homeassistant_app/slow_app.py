@@ -193,6 +193,39 @@ def test_every_family_takes_the_region_with_one_flash_write_at_most(home, family
     assert settled(home.status()["readers"][0]["state"]) and home.door.flash_writes == writes
 
 
+def test_a_stop_during_the_flash_write_does_not_leave_save_on(home):
+    home.plug_in("id01")
+    stops = []
+
+    def stop_once(_now):
+        if home.door.flash_writes and not stops:
+            stops.append(home.app.process.terminate())
+
+    home.wires["door"].on_tick.append(stop_once)
+    assert home.launch(home.app).process.wait(60) == 0
+    home.start_app()
+    home.wait_reading()
+    state = home.status()["readers"][0]["state"]
+    assert (state["settings"]["region"], state["overrides"]) == ("eu", {})
+
+
+def test_a_reader_that_comes_back_without_the_region_gets_it_thrice_at_most(home):
+    home.offer_broker()
+    home.plug_in("r2000")
+    home.start_app()
+    wire = home.wires["door"]
+    for turn in range(1, 4):
+        until(lambda: home.app.log.count("{'save': None}") == turn, "the write")  # noqa: B023
+        assert wire.devices[0].flash_writes == 1
+        wire.unplug()
+        home.wait_status("door/status", "offline")
+        wire.devices[0].__init__(Field(seed=1), ())
+        wire.plug()
+    home.wait_status("door/status", "online")
+    home.do("get_state")
+    assert home.latest("door/state")["refused"] and home.app.log.count("writing the region") == 3
+
+
 @pytest.mark.parametrize(
     ("family", "quirks", "choices"),
     [("ucm60x", (), "eu, us, cn, unchanged"), ("id01", ("old",), "unchanged")],

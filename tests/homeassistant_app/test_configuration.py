@@ -75,11 +75,26 @@ def test_a_guide_fits_as_it_is(tmp_path, guide):
         (None, {"region": "mars"}, "The app's options: readers.door.settings.region"),
         ("gateway = garage", {}, "uhf2mqtt.toml: this is not valid TOML"),
         ("log = 3", {}, "uhf2mqtt.toml: log"),
+        ('mqtt = "mqtt://mine"', {}, "uhf2mqtt.toml: mqtt must be a table"),
+        ("[[readers]]\nbaud = 9600", {}, "uhf2mqtt.toml: readers must be a table"),
+        ("[readers]\nbaud = 9600", {}, "uhf2mqtt.toml: readers.baud must be a table"),
+        ("[[readers.door]]\nbaud = 9600", {}, "uhf2mqtt.toml: readers.door must be a table"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, text, options, cause):
     with pytest.raises(ConfigError, match=cause):
         loaded(tmp_path, text, **options)
+
+
+@pytest.mark.parametrize("name", ["config.toml", "uhf2mqtt.toml.txt", "UHF2MQTT.TOML"])
+def test_a_file_under_another_name_is_pointed_out(tmp_path, name):
+    (tmp_path / name).touch()
+    with capture_logs() as logs:
+        loaded(tmp_path)
+        loaded(tmp_path, "")
+    assert [(entry["file"], entry["advice"]) for entry in logs] == [
+        (name, "Name it uhf2mqtt.toml.")
+    ]
 
 
 def test_a_broker_may_have_tls_an_ipv6_address_and_no_login():
