@@ -115,14 +115,13 @@ def test_commands_are_understood(page, document):
         app = typer.Typer(add_completion=False)
         app.command()(importlib.import_module(f"agent.cli.{name}").command)
         words = [word for word in words if word != "--help"]
-        typer.main.get_command(app).make_context(name, [*words])
-        pairs = [word for word in words[2:] if "=" in word]
-        if name == "send" and pairs and words[1] != "upgrade":
-            body = {"id": "1", **to_body(words[1], pairs)}
-            channel, more = (
-                ("config", {}) if words[1] == "config" else ("command", {"command": words[1]})
-            )
-            assert faults(document, channel, body | more) == []
+        given = typer.main.get_command(app).make_context(name, words).params
+        if name == "send" and given["words"] and (command := given["name"]) != "upgrade":
+            body = {"id": "1", **to_body(command, given["words"])}
+            if command == "config":
+                assert faults(document, "config", body) == []
+            else:
+                assert faults(document, "command", {"command": command, **body}) == []
 
 
 @each_page

@@ -86,4 +86,4 @@ def test_a_fleet(tmp_path, monkeypatch):
         listed, asked, configured = (run(*command) for command in guide.commands)
         assert "dock-3/door" in listed.stdout
         assert json.loads(asked.stdout)["target"] == "dock-3/door"
-        assert configured.returncode == 0 and "region" in configured.stdout
+        assert configured.returncode == 0 and "depart_after_s" in configured.stdout

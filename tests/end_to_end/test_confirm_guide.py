@@ -6,33 +6,28 @@ import subprocess
 from pathlib import Path
 
 from agent.simulator.registry import DEVICES
+from tests.support.guides import Guide
+from tests.support.manual import blocks
 from tests.support.program import PROGRAM, environment
 from tests.support.site import EPC
 from tests.support.waiting import until
-
-PAGE = Path(__file__).parents[2] / "docs/guides/confirm-a-reader.md"
-
-
-def blocks(text, language):
-    return "".join(re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
 
 
 def test_the_steps_confirm_a_reader_and_leave_the_files_to_send(site):
     device = DEVICES["ucm60x"]()
     tag, wire = device.field.add(EPC), site.wire("door", [device])
-    text = PAGE.read_text().replace("/dev/ttyUSB0", wire.port)
+    text = Guide("confirm-a-reader").text.replace("/dev/ttyUSB0", wire.port)
     text = text.replace("mqtt://localhost:1883", site.broker.url)
     (folder := site.folder / "empty").mkdir()
     shell = {"cwd": folder, "env": environment(PATH=str(Path(PROGRAM).parent)), "shell": True}
-    probe, run, state, scan, read, write, rescan, keep_state, decode = blocks(
-        text, "sh"
-    ).splitlines()
+    lines = "".join(blocks(text, "sh")).splitlines()
+    probe, run, state, scan, read, write, rescan, keep_state, decode = lines
 
     def typed(line):
         return subprocess.check_output(line, text=True, timeout=60, **shell)
 
     typed(probe)
-    (folder / "confirm.toml").write_text(blocks(text, "toml"))
+    (folder / "confirm.toml").write_text(blocks(text, "toml")[0])
     daemon = subprocess.Popen(f"exec {run}", **shell)
     site.cleanup.callback(daemon.wait)
     site.cleanup.callback(daemon.kill)
