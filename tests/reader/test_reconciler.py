@@ -1,5 +1,7 @@
 """Settings, RAM and flash, in simulated time."""
 
+import pytest
+
 from tests.support.simulated import Gateway
 
 SET_POWER = 0x76
@@ -80,3 +82,18 @@ def test_a_reload_holds_the_power_to_a_new_limit():
     gateway = Gateway.online()
     gateway.reload(max_power_dbm=11)
     assert gateway.device.ram.power == [11] and gateway.state["limits"]["max_power_dbm"] == 11
+
+
+@pytest.mark.parametrize("family", ["ucm60x", "m100", "r2000"])
+@pytest.mark.parametrize("table", [{}, {"max_power_dbm": 18}])
+def test_a_setting_that_could_not_be_put_back_is_told_and_tried_again(family, table):
+    gateway = Gateway.online(family, settings={"power_dbm": 18}, **table)
+    gateway.device.faults.power_range = (19, 26)
+    assert gateway.fail("configure", settings={"power_dbm": 16})["setting"] == "power_dbm"
+    gateway.run(0.5)
+    assert "power_dbm" in gateway.state["refused"]
+    gateway.device.faults.power_range = None
+    gateway.run(5)
+    state = gateway.state
+    assert (state["settings"]["power_dbm"], state["inventory"]) == (18, "running")
+    assert not state["refused"] and "settings_refused" not in gateway.session.alarms

@@ -379,10 +379,8 @@ class Reconciler:
             if (changed or (old and touched)) and (save or not register.writes_flash(old)):
                 undo.append(_Step(register, old, changed))
         undo.sort(key=lambda step: _rank(step.register, was))
-        left: dict[str, Failure] = {}
-        self._carry_out(undo, was, left)
-        self._refused.update({n: left[n] for n in left.keys() & self._costly()})
-        self._refused.schedule(self._retries(), ())  # No check would find those in flash wrong.
+        self._carry_out(undo, was, self._refused)
+        self._refused.schedule(self._retries(), ())
 
 
 def _rank(register: Register, current: Values) -> tuple[bool, bool, bool]:
