@@ -1,7 +1,7 @@
 """`make soak`: under steady churn, memory, threads and descriptors must stay flat.
 
-The bounded lists of answers are filled first. The run fails if memory still grows by 0.25 MB an
-hour in its second half.
+The bounded lists of answers are filled first. Caches and the heap then take half an hour to settle.
+The run fails if memory still grows by 0.25 MB an hour in its second half.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from tests.support.site import EPC, Site
 from tests.support.waiting import until
 
 NEW_TAGS_A_STEP, STEP_S, STAYS_STEPS = 4, 0.2, 10
-SETTLED_MB, SETTLED_MB_AN_HOUR = 0.3, 0.25
+SETTLED_MB_AN_HOUR = 0.25
 
 
 def churn(site, reader, minutes):
@@ -61,21 +61,20 @@ def replug(site):
     site.wires["door"].plug()
 
 
-def verdict(sixths, minutes):
-    """Of the last three steps, one may be the allocator taking a new block. Two are growth."""
-    steps = [after[0] - before[0] for before, after in itertools.pairwise(sixths[2:])]
-    an_hour = statistics.median(steps) * 6 * 60 / minutes
-    figures = f"{sum(steps):+.2f} MB in the second half; {an_hour:+.2f} MB an hour at the median"
+def verdict(samples, sixths, minutes):
+    """By a line through all samples of the second half, as single ones scatter by 0.1 MB."""
     if sixths[-1][1:] != sixths[0][1:]:
         return "Not flat: the threads or descriptors have changed."
-    if an_hour >= SETTLED_MB_AN_HOUR or sum(steps) >= SETTLED_MB:
-        return f"Not flat: {figures}."
-    return f"Flat: {figures}."
+    megabytes = [sample[0] for sample in samples[len(samples) // 2 :]]
+    slope = statistics.linear_regression(range(len(megabytes)), megabytes).slope
+    an_hour = slope * len(samples) * 60 / minutes
+    word = "Flat" if an_hour < SETTLED_MB_AN_HOUR else "Not flat"
+    return f"{word}: {an_hour:+.2f} MB an hour in the second half."
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=30)
+    parser.add_argument("--minutes", type=float, default=70)
     minutes = parser.parse_args().minutes
     samples, events = [], 0
     with tempfile.TemporaryDirectory() as folder:
@@ -102,7 +101,7 @@ def main():
     print(f"{events} events in {minutes:g} minutes. Medians for each sixth of the run:")
     for megabytes, threads, descriptors in sixths:
         print(f"{megabytes:7.2f} MB  {threads:g} threads  {descriptors:g} descriptors")
-    print(said := verdict(sixths, minutes))
+    print(said := verdict(samples, sixths, minutes))
     return 0 if said.startswith("Flat") else 1
 
 
