@@ -1,4 +1,4 @@
-"""The soak's verdict on the medians of 30 minutes."""
+"""The soak's verdict on six samples of 30 minutes."""
 
 import pytest
 
@@ -11,13 +11,16 @@ from tests.chaos.soak import verdict
         ((55, 57, 57.1, 57.2, 57.3, 57.4), False),
         ((55, 57, 57.1, 57.13, 57.16, 57.19), False),
         ((55, 57, 57.1, 57.1, 57.1, 58), False),
-        ((55, 57, 57.1, 57.1, 57.2, 57.21), True),
+        ((55, 57, 57.1, 57.1, 57.2, 57.21), False),
+        ((55, 57, 57.1, 57.2, 57.1, 57.2), True),
         ((55, 57, 57.1, 57.1, 57.1, 57.1), True),
     ],
 )
 def test_steady_growth_is_not_flat_however_slow(megabytes, flat):
-    assert verdict([[size, 4, 18] for size in megabytes], 30).startswith("Flat") == flat
+    samples = [[size, 4, 18] for size in megabytes]
+    assert verdict(samples, samples, 30).startswith("Flat") == flat
 
 
 def test_a_descriptor_more_is_not_flat():
-    assert verdict([[57, 4, 18]] * 5 + [[57, 4, 19]], 30).startswith("Not flat")
+    samples = [[57, 4, 18]] * 5 + [[57, 4, 19]]
+    assert verdict(samples, samples, 30).startswith("Not flat")
