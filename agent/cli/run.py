@@ -50,8 +50,8 @@ def command(
 
 
 def _import_structlog_lean() -> None:
-    """It loads Rich and asyncio, for tracebacks and methods that we never use. That takes 7 MB."""
-    stand_ins = {"rich": None, "asyncio": types.ModuleType("asyncio")}
+    """It loads Rich, asyncio and any greenlet, for features that we never use. That takes 8 MB."""
+    stand_ins = {"rich": None, "greenlet": None, "asyncio": types.ModuleType("asyncio")}
     absent = stand_ins.keys() - sys.modules.keys()
     sys.modules.update({name: stand_ins[name] for name in absent})  # type: ignore[misc]
     importlib.import_module("structlog")
