@@ -22,7 +22,7 @@ POLL_S = 0.02
 # Waking up costs more than parsing. So a busy line is read in batches, and a quiet one at once.
 _GATHER_S = 0.02
 _BUSY_BYTES, _BUSY_WINDOW_S = 400, 0.05
-_FLOOD_BYTES = 2000
+_FLOOD_BYTES, _MOST_BYTES = 2000, 65536
 
 
 class Port:
@@ -79,7 +79,7 @@ class Port:
             for descriptor, _ in self._poller.poll(timeout_s * 1000):
                 if descriptor != self._descriptor:
                     self._wakeup.clear()
-                elif data := os.read(descriptor, 65536):
+                elif data := self._drain():
                     self._pace(len(data))
                 else:
                     raise OSError("the other end is gone")
@@ -87,6 +87,14 @@ class Port:
             pass
         except PORT_ERRORS as error:
             raise self._lost(error) from None
+        return data
+
+    def _drain(self) -> bytes:
+        """A terminal hands over 4 kB at a time, however much has piled up."""
+        data = piece = os.read(self._descriptor, _MOST_BYTES)
+        with contextlib.suppress(OSError):  # The next read will tell.
+            while len(piece) >= _FLOOD_BYTES and len(data) < _MOST_BYTES:
+                data += (piece := os.read(self._descriptor, _MOST_BYTES))
         return data
 
     def _pace(self, size: int) -> None:
