@@ -191,7 +191,7 @@ class Connection(Worker):
     def _learn(self, client: Client, cause: Disconnected, lasted_s: float) -> None:
         """Decides from how a connection ended when and where to make the next."""
         sender = self._sender
-        self._duplicates.disconnected(cause, lasted_s, idle=sender is not None and sender.idle)
+        self._duplicates.disconnected(cause, lasted_s, sender is not None and sender.blameless)
         if sender is None or not sender.answers or sender.deaf(time.monotonic()):
             self._dialer.avoid(client)
         if not self._duplicates.detected:

@@ -42,12 +42,12 @@ class DuplicateGatewayDetector:
                     self._sign()
                 self._last_foreign = message.payload
 
-    def disconnected(self, cause: Disconnected, lasted_s: float, idle: bool) -> None:
-        """`idle`: no message was in flight."""
+    def disconnected(self, cause: Disconnected, lasted_s: float, blameless: bool) -> None:
+        """`blameless`: no message of ours can have caused it."""
         self._connections += 1
         if cause.code == TAKEN_OVER:
             self._sign()
-        suspicious = cause.hung_up and idle and lasted_s < 60
+        suspicious = cause.hung_up and blameless and lasted_s < 60
         self._hang_ups = self._hang_ups + 1 if suspicious else 0
         if self._hang_ups == 3 and not self.detected:
             log.warning("another client may be taking over our connection", advice=_ADVICE)

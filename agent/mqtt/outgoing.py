@@ -75,9 +75,9 @@ class Outgoing:
         self._max_packet_bytes = max_packet_bytes
         self._quiet_at, self.connected = self._clock() + _QUIET_S, True
 
-    def end(self, idle: bool) -> None:
+    def end(self, blameless: bool) -> None:
         """If no message can have ended the connection, the broker may return with other limits."""
-        for retries in self._retries if idle else ():
+        for retries in self._retries if blameless else ():
             retries.end_pauses()
         self.connected = False
         self._live.clear()

@@ -31,12 +31,17 @@ class Sender:
         self._in_flight = InFlight(link)
         self._unanswered: dict[str, float] = {}
         """Since the last answer: the topics that got none, and from when."""
-        self._live_went_last = False
+        self._live_went_last = self._last_refused = False
         outgoing.begin(link.max_packet_bytes)
 
     @property
     def idle(self) -> bool:
         return not self._in_flight.sent
+
+    @property
+    def blameless(self) -> bool:
+        """Whether no message can have ended the connection. Some brokers refuse, then hang up."""
+        return self.idle and not self._last_refused
 
     def deaf(self, now: float) -> bool:
         """Whether the broker has long answered nothing but pings. One topic may be denied."""
@@ -83,6 +88,7 @@ class Sender:
 
     def acknowledged(self, mid: int, code: int, now: float) -> None:
         self.answers += 1
+        self._last_refused = code >= 0x80
         self._unanswered.clear()
         if sent := self._in_flight.answered(mid, now):
             message, sent_at, size = sent
@@ -101,7 +107,7 @@ class Sender:
         sent = self._in_flight.sent.items()
         for message in {m.topic if m.retain else mid: m for mid, (m, _, _) in sent}.values():
             self._outgoing.failed(message, Cause.CUT, "the connection ends each time")
-        self._outgoing.end(self.idle)
+        self._outgoing.end(self.blameless)
 
     def _failed(
         self, message: Message, sent_at: float, cause: Cause, reason: str, now: float

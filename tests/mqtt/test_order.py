@@ -134,6 +134,17 @@ def test_a_hang_up_on_one_topic_is_not_held_against_larger_messages_on_others(de
     assert world.on("door/tag") and world.on("door/state") and world.on("door/response")
 
 
+def test_a_broker_that_hangs_up_after_each_denial_still_gets_the_other_topics():
+    world = World(
+        lambda topic, *_: NOT_AUTHORISED if topic.endswith("/tag") else None,
+        hangs_up_after_refusal=True,
+    )
+    world.tag(1, "arrived")
+    world.outbox.add("door/alarm", event="raised", alarm="over_temperature")
+    world.run(60)
+    assert len(world.events("door/alarm")) == 1 and world.connections < 15
+
+
 def test_hang_ups_on_many_retained_topics_leave_connections_for_events():
     world = World(lambda topic, _payload, _now: HANG_UP if topic.startswith("denied") else None)
     world.tag("first", "arrived")

@@ -107,6 +107,9 @@ class Link:
             self._down(
                 world.ack_delay_s, lambda: world.sender.acknowledged(mid, verdict or 0, world.now)
             )
+            if verdict and world.hangs_up_after_refusal:
+                self._hung_up = True
+                self._down(world.ack_delay_s, world.cut)
 
 
 class World:
@@ -114,7 +117,7 @@ class World:
         self.now, self.judge = 1000.3, judge
         self.delay_s, self.ack_delay_s, self.bytes_per_s = 0.005, 0, 1e9
         self.window, self.max_packet_bytes = 200, 2**28
-        self.judges_pings = False
+        self.judges_pings = self.hangs_up_after_refusal = False
         vars(self).update(facts)
         self.sent, self.delivered, self.connections = [], [], 0
         self.outbox, self.alarms, self.pace = Outbox(), Alarms(), Pace(max_per_s)
