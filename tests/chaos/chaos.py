@@ -49,7 +49,7 @@ class Chaos:
             disturbed = self._active.keys() & {*READER, "kill"} or not self._host.online
             self._advance_faults(now)
             self._script.move_tags(STEP_S, disturbed or not self._running(), going_on)
-            if going_on:
+            if going_on or not self._script.addressed:  # A streaming id01 is sent nothing else.
                 self._script.command()
             self._sleep()
         return self._finish()
@@ -112,6 +112,10 @@ class Chaos:
         until(at_rest, "the daemon to come to rest", STUCK_S)
         self._script.note_settings()
         assert self._host.daemon.stop() == 0
+        if self._host.refusal_stands:  # An acknowledgement that a fault cost was missed only now.
+            site.start()
+            until(at_rest, "the daemon to come to rest again", STUCK_S)
+            assert site.daemon.stop() == 0
         site.wait_status("status", "offline")
         topics = set(map(site.topic, ("door/tag", "door/alarm", "alarm")))
         record.received = [(m.topic, m.payload) for m in site.watcher.messages if m.topic in topics]

@@ -51,6 +51,10 @@ class Host:
         last = self._last_logged(b'"reader online"', b'"reader_offline"')
         return bool(last) and b"raised" not in last
 
+    @property
+    def refusal_stands(self):
+        return b"raised" in self._last_logged(b'"publish_refused"')
+
     def _last_logged(self, *texts):
         """The last line since the latest start that has one of these, or nothing."""
         with self.daemon.log_file.open("rb") as file:

@@ -42,22 +42,22 @@ class Script:
         self._powers = [(time.time(), power, None)]
         self._commands, self._command_at = [], 0
         self.visits = {}
-        self._addressed = False
+        self.addressed = False
         """Whether the daemon has sent anything since reading was last disturbed."""
         self._counted_until = 0.0
 
     def _on_bytes(self, data, baud=None):
-        self._addressed = True
+        self.addressed = True
         self._record.executions += [(int(mark), time.time()) for mark in _MARK.findall(data)]
         self._receive(data, baud)
 
     def move_tags(self, passed_s, disturbed, more):
         """A visitor stays until it was read undisturbed, so the daemon has no excuse."""
         field, now = self.reader.field, time.monotonic()
-        self._addressed &= not disturbed
+        self.addressed &= not disturbed
         reads = self._new_reads()
         for epc, visit in list(self.visits.items()):
-            if not self._addressed:
+            if not self.addressed:
                 visit.reads = visit.read_s = 0
             elif visit.reads < UNDISTURBED_READS:
                 visit.reads += reads.count(epc)
