@@ -14,6 +14,7 @@ import orjson
 from pydantic import AfterValidator, Field, TypeAdapter
 from typing_extensions import TypedDict
 
+from agent.model import compact_json
 from agent.model.commands import Name
 from agent.model.options import Wanted
 from agent.model.payloads import Response
@@ -251,8 +252,7 @@ ZONES_OWNER = "#zones"
 
 
 def encode(record: PresentTag | tuple[str, int]) -> bytes:
-    # The copy frees the 1 KiB that orjson keeps behind each result.
-    return bytes(memoryview(orjson.dumps(tuple(record))))
+    return compact_json.dumps(tuple(record))
 
 
 @dataclass(frozen=True)
@@ -330,4 +330,4 @@ class Notes:
         return {} if value == before else {key: encoded}
 
     def encode_all(self) -> Encoded:
-        return {key: orjson.dumps(value) for key, value in self._values.copy().items()}
+        return {key: compact_json.dumps(value) for key, value in self._values.copy().items()}
