@@ -11,8 +11,6 @@ from agent import __version__
 from agent.config.models import Config
 from agent.events.alarms import Alarms
 from agent.events.emitter import EventEmitter
-from agent.events.labels import Labels
-from agent.events.removed_readers import end_removed_readers
 from agent.events.storage_alarms import StorageAlarms
 from agent.integrations.interface import Integration
 from agent.integrations.rules.integration import Rules
@@ -60,7 +58,6 @@ class Daemon:
         self._events = EventEmitter(self._store, config.gateway, self._bus)
         alarms = Alarms(self._events)
         storage_alarms = StorageAlarms(self._store, alarms)
-        end_removed_readers(config.readers, self._events, Labels(config.names, self._store.notes))
         topics = Topics(config.mqtt.base_topic, config.gateway)
         self._outgoing = outgoing = Outgoing(topics.prefix, self._store, alarms)
         client_id = config.mqtt.client_id or topics.prefix.rstrip("/").replace("/", "-")

@@ -13,6 +13,7 @@ from agent.model.clock import timestamp
 from agent.store.notes import (
     ALARMS,
     OUTPUTS,
+    READER_ID,
     RUNNING,
     SIGHTING,
     VISIT_DETAILS,
@@ -38,7 +39,7 @@ def end_removed_readers(readers: Collection[str], events: EventEmitter, labels: 
         ]
         events.emit(f"{reader}/tag", departures, Batch((), reader, replace_present=True))
     _leave_zones(store.untaken_present.get(ZONES_OWNER, {}), readers, events, labels)
-    kinds: list[Kind[Any]] = [OUTPUTS, RUNNING, SIGHTING, VISIT_DETAILS, WATCHED]
+    kinds: list[Kind[Any]] = [OUTPUTS, READER_ID, RUNNING, SIGHTING, VISIT_DETAILS, WATCHED]
     for kind in kinds:
         for name in store.notes.names(kind):
             if name.partition("/")[0] not in readers:

@@ -13,13 +13,13 @@ from agent.config.models import Config, ReaderConfig
 from agent.events.emitter import EventEmitter
 from agent.events.labels import Labels
 from agent.events.named_tags import NamedTags
+from agent.events.removed_readers import end_removed_readers
 from agent.events.zones import ZoneEvents
 from agent.line.line import Line
 from agent.line.ports import Port
 from agent.line.recorder import Recorder
 from agent.model.bus import Bus
 from agent.model.payloads import ListedTag, NamedTag, ReaderHealth
-from agent.reader.alarms import swap
 from agent.reader.finder import SharedLine
 from agent.reader.session import Session
 from agent.service.line_worker import LineWorker
@@ -36,8 +36,8 @@ class Readers:
     ) -> None:
         self.wake = wake
         self._labels = labels = Labels(config.names, events.store.notes)
+        end_removed_readers(config.readers, events, labels)
         self._zones = ZoneEvents(config.zone_layout(), config.zone_margin_db, events, labels)
-        swap.forget_others(config.readers, events.store.notes)
         self.queues: dict[str, CommandQueue] = {}
         self.admissions: dict[str, Admission] = {}
         self.recorders: list[Recorder] = []

@@ -187,6 +187,10 @@ class MemoryStore:
             self._present[batch.owner] = {}
         self._present.setdefault(batch.owner, {}).update(batch.present)
 
+    @property
+    def untaken_present(self):
+        return {owner: self.take_present(owner) for owner in self._present}
+
     def take_present(self, owner):
         return {epc: facts for epc, facts in self._present.get(owner, {}).items() if facts}
 

@@ -1,14 +1,7 @@
 """`reader_swapped`: the reader on this port has the id that another configured reader had."""
 
-from collections.abc import Collection
-
 from agent.events.alarms import Alarms
 from agent.store.notes import READER_ID, Notes
-
-
-def forget_others(readers: Collection[str], notes: Notes) -> None:
-    for name in {*notes.names(READER_ID)} - {*readers}:
-        notes.put(READER_ID, name, None)
 
 
 class SwapAlarm:
