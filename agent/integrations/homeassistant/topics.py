@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from agent.mqtt.topics import Topics
 
@@ -22,7 +23,7 @@ class HomeAssistantTopics:
     gateway: str
     prefix: str
 
-    @property
+    @cached_property
     def node(self) -> str:
         """A level of each of the gateway's discovery topics, for the broker's ACL to name."""
         return f"{escape(self.own.base)}__{escape(self.gateway)}"
