@@ -115,10 +115,8 @@ class Gen2Access(TagAccess):
         return [epc for epc in epcs if epc in seen]
 
     def read(self, bank: str, offset: int, words: int, password: bytes) -> bytes:
-        data = self._on_named(*self._read_request(bank, offset, words, password), True).data
-        if len(data) != words * 2:
-            raise not_this_read()
-        return data
+        reply = self._on_named(*self._read_request(bank, offset, words, password), True)
+        return _exactly(words, reply.data)
 
     def write(self, bank: str, offset: int, data: bytes, password: bytes) -> None:
         place = bytes([gen2.BANKS.index(bank)]) + offset.to_bytes(4)
@@ -234,7 +232,7 @@ class GbAccess(Gen2Access):
             return super().read(bank, offset, words, password)
         self._authenticate(self._key)
         request = _gb_place(bank, offset) + words.to_bytes(2) + password
-        return self._on_named(commands.GB_SECURE_READ, request).data
+        return _exactly(words, self._on_named(commands.GB_SECURE_READ, request).data)
 
     def write(self, bank: str, offset: int, data: bytes, password: bytes) -> None:
         if self._key:
@@ -277,6 +275,12 @@ class GbAccess(Gen2Access):
     def _authenticate(self, key: bytes) -> None:
         self._guard.check()
         self._channel.request(commands.GB_AUTHENTICATE, key)
+
+
+def _exactly(words: int, data: bytes) -> bytes:
+    if len(data) != words * 2:
+        raise not_this_read()
+    return data
 
 
 def _gb_place(bank: str, offset: int) -> bytes:
